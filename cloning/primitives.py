@@ -1,0 +1,1 @@
+"""Inlined helpers of the kernels."""

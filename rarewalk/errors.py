@@ -1,0 +1,18 @@
+"""The one error that blames the input, and its "did you mean" hints."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from itertools import islice
+
+_MOST_CANDIDATES = 100_000
+
+
+class InputError(ValueError):
+    """Bad input. The message is one line that names the cause; the command line exits with status 2."""
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """A clause that offers the known names most like `name`, to end a message with; empty if none is alike."""
+    by_folded = {candidate.casefold(): candidate for candidate in islice(known, _MOST_CANDIDATES)}
+    matches = get_close_matches(name.casefold(), by_folded, n=3, cutoff=0.5)
+    return f"; did you mean {' or '.join(repr(by_folded[match]) for match in matches)}?" if matches else ""
