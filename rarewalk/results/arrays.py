@@ -1,0 +1,86 @@
+"""arrays.h5: the network, and each point's Doob transforms and distributions. docs/results.md gives the layout."""
+
+import io
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from rarewalk.labels import Labels
+from rarewalk.network import Network
+from rarewalk.results.files import FORMAT
+from rarewalk.results.records import Arrays, Layout
+
+
+def pack_arrays(layout: Layout | None, points: Sequence[Arrays]) -> bytes:
+    """The file's bytes. They are built in memory because HDF5 does not recover from a full disk."""
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w") as file:
+        file.attrs["format"] = FORMAT
+        if layout:
+            _write_network(file.create_group("network"), layout)
+        group = file.create_group("points")
+        for index, arrays in enumerate(points):
+            for path, array in arrays.items():
+                group[f"{index}/{path}"] = array
+    return buffer.getvalue()
+
+
+def read_arrays(path: Path) -> tuple[Layout | None, dict[int, Arrays]]:
+    """The network, if it was stored, and the arrays of each point that has any, by index."""
+    # HDF5's own locks fail on many cluster file systems, and the file is never changed in place.
+    with h5py.File(path, "r", locking=False) as file:
+        points = {
+            int(index): {f"{part}/{name}": _read(data) for part in point for name, data in point[part].items()}
+            for index, point in file["points"].items()
+        }
+        return _read_network(file["network"]) if "network" in file else None, points
+
+
+def _write_network(group: h5py.Group, layout: Layout) -> None:
+    network = layout.network
+    group.attrs["directed"] = network.directed
+    named = {"offsets": network.offsets, "heads": network.heads, "labels": network.labels.values}
+    for name, array in (named | {"weights": network.weights, "ends": layout.ends}).items():
+        if array is not None:
+            _write(group, name, array)
+    _write_columns(group.create_group("node_columns"), network.node_columns)
+    _write_columns(group.create_group("link_columns"), network.link_columns)
+
+
+def _read_network(group: h5py.Group) -> Layout:
+    network = Network(
+        offsets=_read(group["offsets"]),
+        heads=_read(group["heads"]),
+        labels=Labels(_read(group["labels"])),
+        weights=_read(group["weights"]) if "weights" in group else None,
+        link_columns=_read_columns(group["link_columns"]),
+        node_columns=_read_columns(group["node_columns"]),
+        directed=bool(group.attrs["directed"]),
+    )
+    return Layout(network, _read(group["ends"]) if "ends" in group else None)
+
+
+def _write_columns(group: h5py.Group, columns: Mapping[str, NDArray[Any]]) -> None:
+    # A column's name may hold a slash, so it goes in an attribute.
+    for position, (name, values) in enumerate(columns.items()):
+        _write(group, str(position), values).attrs["name"] = name
+
+
+def _read_columns(group: h5py.Group) -> dict[str, NDArray[Any]]:
+    return {group[position].attrs["name"]: _read(group[position]) for position in sorted(group, key=int)}
+
+
+def _write(group: h5py.Group, name: str, array: NDArray[Any]) -> h5py.Dataset:
+    if array.dtype.kind in "OUT":
+        # HDF5 text cannot hold a NUL.
+        text = [str(item).replace("\0", "\ufffd") for item in array]
+        return group.create_dataset(name, data=text, dtype=h5py.string_dtype())
+    return group.create_dataset(name, data=array)
+
+
+def _read(data: h5py.Dataset) -> NDArray[Any]:
+    return np.asarray(data.asstr()[()] if h5py.check_string_dtype(data.dtype) else data[()])

@@ -1,0 +1,27 @@
+"""The files of a results folder, and how any file is replaced without risk to the one before."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+FORMAT = 1
+JSON_FILE = "results.json"
+CSV_FILE = "results.csv"
+ARRAYS_FILE = "arrays.h5"
+PARTIAL_SUFFIX = ".partial"
+
+
+def replace_files(contents: Mapping[Path, Iterable[bytes | memoryview]]) -> None:
+    """Give each path its chunks. All reach the disk before the first takes its name, so a full disk changes none."""
+    partial = {path: path.with_name(f".{path.name}{PARTIAL_SUFFIX}") for path in contents}
+    try:
+        for path, chunks in contents.items():
+            with partial[path].open("wb") as file:
+                file.writelines(chunks)
+                file.flush()
+                os.fsync(file.fileno())
+        for path in contents:
+            partial[path].replace(path)
+    finally:
+        for leftover in partial.values():
+            leftover.unlink(missing_ok=True)

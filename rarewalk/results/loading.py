@@ -1,0 +1,71 @@
+"""Reads a results folder. Nothing in it is ever run."""
+
+import hashlib
+import json
+import os
+import typing
+from pathlib import Path
+from typing import Any
+
+from rarewalk.errors import InputError
+from rarewalk.results.files import ARRAYS_FILE, FORMAT, JSON_FILE
+from rarewalk.results.model import Results
+from rarewalk.results.records import Arrays, Layout, Record, checked, from_record
+from rarewalk.results.saving import HEADER_FIELDS
+
+
+def load(folder: str | os.PathLike[str]) -> Results:
+    """The results that `rarewalk run`, `exact` or `compare` saved in a folder."""
+    path = Path(folder) if Path(folder).is_file() else Path(folder, JSON_FILE)
+    document = read_document(path)
+    try:
+        hints = typing.get_type_hints(Results)
+        header = {name: checked(hints[name], document[name], name) for name in HEADER_FIELDS}
+        layout, arrays = _arrays(path.with_name(ARRAYS_FILE), document.get("arrays_sha256"), header["notices"])
+        plain = checked(list[Any], document["points"], "points")
+        points = [from_record(Record(point, arrays.get(index, {})), layout) for index, point in enumerate(plain)]
+        if not points or not all(point.answers for point in points):
+            raise ValueError("answers are missing")
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"{path} is damaged: {error} is missing") from None
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    return Results(**header, points=points, folder=path.parent)
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """A results.json of a format that this release can read."""
+    try:
+        document = json.loads(path.read_bytes())
+    except FileNotFoundError:
+        inside = ", ".join(str(found.parent) for found in sorted(path.parent.glob(f"*/{JSON_FILE}"))[:5])
+        raise InputError(f"{path.parent} holds no {JSON_FILE}" + (inside and f"; there is one in {inside}")) from None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    found = document.get("format") if isinstance(document, dict) else None
+    if type(found) is not int or found < 1:
+        raise InputError(f"{path} is not a results file of rarewalk: it states no format")
+    if found > FORMAT:
+        raise InputError(f"{path} has format {found}, and this release reads up to format {FORMAT}; upgrade rarewalk")
+    return document
+
+
+def _arrays(path: Path, digest: str | None, notices: list[str]) -> tuple[Layout | None, dict[int, Arrays]]:
+    if digest is None:
+        return None, {}
+    if not path.exists():
+        notices.append(f"{ARRAYS_FILE} is missing, so fluxes and distributions were not loaded")
+        return None, {}
+    from rarewalk.results.arrays import read_arrays
+
+    try:
+        with path.open("rb") as file:
+            if hashlib.file_digest(file, "sha256").hexdigest() != digest:
+                raise InputError(f"{path} is damaged, or is another run's; remove it to load the rest")
+        return read_arrays(path)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error}") from None

@@ -1,0 +1,78 @@
+"""What a run found, and all that is needed to repeat it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rarewalk.answers import Answer, Estimate, Solution
+from rarewalk.results.tables import rows
+
+if TYPE_CHECKING:
+    import pandas
+
+    from rarewalk.horizon import Horizon
+
+
+@dataclass(frozen=True, kw_only=True)
+class Point:
+    """One point of a grid, with the answer of each engine that was run.
+
+    Under a constraint each engine finds a tilt of its own, and `tilt` is the exact engine's if that was run.
+    `rate` holds the rate function at an answer's means, and `routes` its most probable routes, each by engine.
+    """
+
+    tilt: dict[str, float]
+    exact: Solution | None = None
+    cloning: Estimate | None = None
+    comparison: dict[str, Any] | None = None
+    exact_horizon: "Horizon | None" = None
+    cloning_horizon: "Horizon | None" = None
+    rate: dict[str, float] = field(default_factory=dict)
+    routes: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+
+    @property
+    def answers(self) -> dict[str, Answer]:
+        """The answers that are present, under "exact" and "cloning"."""
+        return {engine: answer for engine, answer in [("exact", self.exact), ("cloning", self.cloning)] if answer}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Results:
+    """The contents of a results folder.
+
+    `network` counts the nodes and links that the walk ran on, and `checksum` identifies them. `run` is the resolved
+    run file. `fingerprint` is equal for two runs that asked the same question of the same data, whatever their seeds.
+    """
+
+    command: str
+    network: dict[str, int | None]
+    notices: list[str]
+    comparison: dict[str, Any] | None = None
+    run: dict[str, Any]
+    seed: int | None
+    checksum: str
+    fingerprint: str
+    versions: dict[str, str]
+    ranks: int
+    times: dict[str, Any]
+    points: list[Point]
+    folder: Path | None = field(default=None, compare=False)
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """A row for each point, with the columns of results.csv."""
+        import pandas
+
+        return pandas.DataFrame(rows(self.points))
+
+    def __repr__(self) -> str:
+        count = len(self.points)
+        size = ", ".join(f"{number:,} {noun}" for noun, number in self.network.items() if number is not None)
+        return f"Results(rarewalk {self.command}, {count:,} point{'s' * (count != 1)}, {size or 'size unknown'})"
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        frame = self.to_dataframe()
+        shown = frame.filter(regex=r"^tilt_|^comparison$|^[a-z]+_(verdict$|reason$|scgf$|interval_|mean_(?!interval_))")
+        lines = [repr(self), *([self.comparison["summary"]] if self.comparison else []), *self.notices]
+        return "".join(f"<p>{escape(line)}</p>" for line in lines) + shown.to_html(max_rows=30, na_rep="")

@@ -1,0 +1,67 @@
+"""Points as flat rows, for results.csv and data frames."""
+
+import csv
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rarewalk.results.model import Point
+
+_ANSWER_COLUMNS = (
+    "verdict",
+    "scgf",
+    "interval",
+    "bounds",
+    "mean",
+    "mean_interval",
+    "covariance",
+    "covariance_interval",
+    "third_cumulant",
+    "fourth_cumulant",
+    "critical_x",
+    "walker_steps",
+    "reason",
+)
+
+
+def rows(points: Sequence["Point"]) -> list[dict[str, Any]]:
+    """A row for each point. Columns are named by their path in results.json, as in `cloning_mean_k`."""
+    return [dict(_cells(point)) for point in points]
+
+
+def csv_text(points: Sequence["Point"]) -> str:
+    """The rows as CSV. Each column name has a fixed prefix, so no name of the user's can start a formula."""
+    table = rows(points)
+    # The longest row goes first, so that a divergent first point does not shuffle the columns.
+    columns = dict.fromkeys(column for row in (max(table, key=len), *table) for column in row)
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(table)
+    return text.getvalue()
+
+
+def _cells(point: "Point") -> Iterator[tuple[str, Any]]:
+    yield from _flattened("tilt", point.tilt)
+    for engine, answer in point.answers.items():
+        if answer.tilt != point.tilt:
+            yield from _flattened(f"{engine}_tilt", answer.tilt)
+        for column in _ANSWER_COLUMNS:
+            yield from _flattened(f"{engine}_{column}", getattr(answer, column, None))
+        yield from _flattened(f"{engine}_rate", point.rate.get(engine))
+        for column in _ANSWER_COLUMNS:
+            horizon = getattr(point, f"{engine}_horizon")
+            yield from _flattened(f"{engine}_horizon_{column}", getattr(horizon, column, None))
+    if point.comparison:
+        yield "comparison", point.comparison["verdict"]
+
+
+def _flattened(column: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, tuple):
+        value = dict(zip(("low", "high"), value, strict=True))
+    if isinstance(value, Mapping):
+        for name, item in value.items():
+            yield from _flattened(f"{column}_{name}", item)
+    elif value is not None:
+        yield column, value
