@@ -39,7 +39,7 @@ def convergent_start(prober: Prober, targets: Targets, divergent: Probe) -> Prob
         if not settled:
             break
     x = float(probe.tilt[_HOPS])
-    reason = f"the sum over passages diverges at every tilt tried for the constraints; raise x to {x:.6g} or more"
+    reason = f"the sum over passages diverges at every tilt tried for the constraints; raise x above {x:.6g}"
     return divergent.refused("divergent", reason, critical_x=x)
 
 

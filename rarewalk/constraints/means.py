@@ -23,6 +23,7 @@ class MeanDesign:
 
     def __init__(self, prober: Prober, problem: Problem, targets: Targets, accuracy: Accuracy) -> None:
         self._prober, self._problem, self._targets, self._accuracy = prober, problem, targets, accuracy
+        self.has_targets = bool(targets.constrained.any())
         self._last_shift = np.zeros(len(targets.origin))
 
     @cached_property
@@ -38,7 +39,7 @@ class MeanDesign:
         start = self._prober(origin + self._last_shift)
         if not start.usable and self._last_shift.any():
             start = self._prober(origin)
-        if not targets.constrained.any() or (start.usable and not targets.residual(start).any()):
+        if not self.has_targets or (start.usable and not targets.residual(start).any()):
             return start
         if self.reach is not None and self.out_of_reach:
             return self._infeasible(start, self._ranges(self.reach))

@@ -45,8 +45,10 @@ class Reach:
         """The least and greatest mean of one observable, while `targets` are met as nearly as they can be."""
         cost = np.eye(len(self._scales) + 1)[observable]
         most_miss = 0.0 if targets is None else self._least_miss(targets)
-        scale = float(self._scales[observable])
-        return scale * self._minimise(cost, targets, most_miss), 0.0 - scale * self._minimise(-cost, targets, most_miss)
+        ends = (sign * self._minimise(sign * cost, targets, most_miss) for sign in (1, -1))
+        # Dropping the last digits, which are rounding, keeps a range of one point in order.
+        low, high = (float(f"{end * self._scales[observable]:.13g}") + 0.0 for end in ends)
+        return min(low, high), high
 
     def _least_miss(self, targets: Targets) -> float:
         return max(0.0, self._minimise(np.append(np.zeros(len(self._scales)), 1.0), targets, math.inf))

@@ -11,7 +11,7 @@ from rarewalk.constraints.constraint import Constraint
 from rarewalk.constraints.means import MeanDesign
 from rarewalk.constraints.probes import Evaluate, Probe, Prober
 from rarewalk.constraints.targets import Accuracy, Targets
-from rarewalk.constraints.variance import VarianceSearch
+from rarewalk.constraints.variances import VarianceDesign
 from rarewalk.constraints.widening import widened
 from rarewalk.errors import InputError, nearest
 from rarewalk.network import Floats
@@ -55,7 +55,7 @@ def _check(problem: Problem, tilt: Mapping[str, float], constraints: Mapping[str
 
 
 class _Search:
-    """The means are met together, inside one search for each variance."""
+    """The means are met together, at each tilt that the search for the variances tries."""
 
     def __init__(
         self,
@@ -73,12 +73,11 @@ class _Search:
             low[index], high[index] = constraint.allowed
         self._targets = Targets(origin, low, high)
         self._means = MeanDesign(self._prober, problem, self._targets, self._accuracy)
-        self._variances = [(index, c.variance) for index, c in sorted(given.items()) if c.variance is not None]
-        self._ends = {index: self._means.range(index) for index, _ in self._variances}
-        self._tilt_error = np.zeros(len(origin))
+        wanted = {index: c.variance for index, c in sorted(given.items()) if c.variance is not None}
+        self._variances = VarianceDesign(self._prober, self._means, wanted)
 
     def run(self, refine: Evaluate | None) -> Answer:
-        probe = self._meet(self._targets.origin, 0)
+        probe = self._variances(self._targets.origin)
         targets = replace(self._targets, origin=np.where(self._targets.constrained, self._targets.origin, probe.tilt))
         if refine and probe.answer.verdict == "reliable" and self._is_blunt(probe, targets):
             self._prober.evaluate = refine
@@ -86,26 +85,12 @@ class _Search:
             probe = self._means.settle(targets, sharper) if sharper.usable else sharper
         answer = probe.answer
         if isinstance(answer, Estimate):
-            answer = widened(answer, probe, targets, self._prober, self._tilt_error) if probe.usable else answer
+            answer = (
+                widened(answer, probe, targets, self._prober, self._variances.tilt_error) if probe.usable else answer
+            )
             answer = replace(answer, walker_steps=self._prober.walker_steps)
         record = answer.diagnostics.get("design", {}) | {"evaluations": self._prober.evaluations}
         return replace(answer, diagnostics=answer.diagnostics | {"design": record})
-
-    def _meet(self, origin: Floats, depth: int) -> Probe:
-        """Meet the means, and the variances from `depth` on."""
-        if depth == len(self._variances) or self._means.out_of_reach:
-            return self._means(origin)
-        index, wanted = self._variances[depth]
-
-        def at(tilt: float) -> Probe:
-            return self._meet(np.where(np.arange(len(origin)) == index, tilt, origin), depth + 1)
-
-        alone = depth + 1 == len(self._variances) and not self._targets.constrained.any()
-        search = VarianceSearch(self._prober, index, at, self._ends[index], alone)
-        probe = search.find(wanted)
-        if probe.noisy and probe.usable:
-            self._tilt_error[index] = search.tilt_error(float(probe.tilt[index]))
-        return probe
 
     def _is_blunt(self, probe: Probe, targets: Targets) -> bool:
         """Whether the noise could hide a miss that matters: some mean is blunt, and some constraint may bind."""

@@ -95,8 +95,9 @@ def disordered_lattice(side: int = 10, seed: int = DEFAULT_SEED) -> Network:
     """Fig. 3: a periodic square lattice, numbered row by row, with each coordinate shifted by up to 1/2.
 
     A bond is two-way or one-way with equal chance. The two horizontal bonds among the four nodes marked
-    `central` are two-way; the link column `local` is +1 on them to the right and -1 to the left. Bonds of nodes
-    that would be cut off become two-way too. The link column `wraps` marks the links that wrap round.
+    `central` are two-way; the link column `local` is +1 on them to the right and -1 to the left. As in the paper,
+    a fast route to the right runs through them: the upper one's row is open that way. Bonds of nodes that would
+    be cut off become two-way. The link column `wraps` marks the links that wrap round.
     """
     side = require_whole("side", side, least=3, most=int(MOST_NODES**0.5))
     require_room(side**2, 9 * side**2)
@@ -115,7 +116,8 @@ def disordered_lattice(side: int = 10, seed: int = DEFAULT_SEED) -> Network:
     tails, heads = np.append(near, far), np.append(far, near)
     wraps, local = np.tile(far < near, 2), np.append(marked, -1.0 * marked)
     draw = np.where(marked, 0.5, random.random(len(near)))
-    present = np.append(draw >= 0.25, draw < 0.75)
+    highway = (row[near] == side // 2) & (row[far] == side // 2)
+    present = np.append((draw >= 0.25) | highway, draw < 0.75)
     while True:
         columns = {"wraps": wraps[present], "local": local[present]}
         network = assemble(

@@ -7,7 +7,7 @@ closer wherever the mean moved much: the variance is the slope of the mean, so t
 import math
 from collections.abc import Callable, Iterator
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
@@ -21,7 +21,7 @@ _SATURATED_SHARE = 1e-3
 _EXACT_PIECES, _NOISY_PIECES = 16, 6
 _MOST_SPLITS = 100
 _WALL_SPLITS = 30
-_AIM, _LEEWAY = 1e-9, 1e-6
+_AIM, LEEWAY = 1e-9, 1e-6
 
 
 class _Point(NamedTuple):
@@ -41,7 +41,7 @@ class _Point(NamedTuple):
 
 
 class VarianceSearch:
-    """`at` gives the probe for a tilt of this observable, with any further constraints met.
+    """`at` gives the probe for a tilt of this observable, with the constraints on means met.
 
     `alone` says that there are none, and `ends` is the range of the observable's mean where that is known.
     """
@@ -56,9 +56,6 @@ class VarianceSearch:
         self._untilted = at(0.0)
         self._record(0.0, self._untilted)
 
-    def find(self, wanted: float | Literal["max"]) -> Probe:
-        return self._largest() if wanted == "max" else self._matching(wanted)
-
     def tilt_error(self, tilt: float) -> float:
         """How far off are the nearest tilts at which cloning told the variance apart from that at `tilt`."""
         here, error = self._look(tilt), 0.0
@@ -69,12 +66,11 @@ class VarianceSearch:
             error = max(error, min(distances) if apart else max(distances, default=0.0))
         return error
 
-    def _largest(self) -> Probe:
-        for _ in self._walk_outwards(0.0, must_fall=False):
+    def largest(self) -> Probe:
+        for _ in self._walk_outwards(down_to=math.inf):
             pass
         if self._meets_wall("divergent"):
-            reason = f"the variance of {self._name!r} has no maximum: it grows without bound towards a divergence"
-            return self._untilted.refused("infeasible", f"{reason}; ask for a value", reachable=self._reachable())
+            return self._infeasible("grows without bound towards a divergence", "ask for a value")
         self._fill_in()
         self._polish_extremes(1)
         if not self._sound():
@@ -84,42 +80,46 @@ class VarianceSearch:
         probe = self._at(best)
         return probe.doubted(self._unsearched()) if self._meets_wall("unreliable") else probe
 
-    def _matching(self, wanted: float) -> Probe:
+    def matching(self, wanted: float) -> Probe:
         def excess(tilt: float) -> float:
             """0 once close enough, or at a hole, which ends the root finder."""
             point = self._look(tilt)
             allowed = max(_AIM * wanted, self._floor, min(point.variance_noise, 0.02 * wanted))
             return point.variance - wanted if abs(point.variance - wanted) > allowed else 0.0
 
+        jumps = False
         for _ in self._survey(wanted):
             tilts = [point.tilt for point in self._sound()]
             brackets = [(a, b) for a, b in pairwise(tilts) if excess(a) * excess(b) < 0]
-            brackets += [(tilt, tilt) for tilt in tilts if not excess(tilt)]
             roots = [brentq(excess, a, b, xtol=1e-14 / self._scale, disp=False) for a, b in brackets]
-            if roots:
-                return self._judged(min(roots, key=abs), wanted)
+            roots += [tilt for tilt in tilts if not excess(tilt)]
+            if met := [root for root in roots if self._suffices(self._look(root), wanted)]:
+                return self._at(min(met, key=abs))
+            jumps |= bool(roots)
         if not self._sound():
             return self._untilted
-        if self._meets_wall("unreliable") or self._meets_wall("divergent", below=wanted):
-            return self._judged(min(self._sound(), key=lambda point: abs(point.variance - wanted)).tilt, wanted)
-        reason = f"whatever the tilt, the variance of {self._name!r} {describe_range(self._variance_range())}"
-        return self._untilted.refused(
-            "infeasible", f"{reason}; choose a target within reach", reachable=self._reachable()
-        )
+        if jumps or self._meets_wall("unreliable") or self._meets_wall("divergent", below=wanted):
+            closest = min(self._sound(), key=lambda point: abs(point.variance - wanted))
+            miss = f"the variance of {self._name!r} came to {closest.variance:.9g}, not {wanted:.9g}"
+            return self._at(closest.tilt).doubted(f"{miss}; try a target nearer to that")
+        return self._infeasible(f"is never {wanted:.9g}", "choose a target within reach")
 
-    def _judged(self, tilt: float, wanted: float) -> Probe:
-        probe, point = self._at(tilt), self._look(tilt)
-        allowed = max(_LEEWAY * wanted, self._floor, point.variance_noise)
-        if not point.sound or abs(point.variance - wanted) <= allowed:
-            return probe
-        return probe.doubted(
-            f"the variance of {self._name!r} came to {point.variance:.9g}, not {wanted:.9g}; try another"
-        )
+    def _suffices(self, point: _Point, wanted: float) -> bool:
+        return abs(point.variance - wanted) <= max(LEEWAY * wanted, self._floor, point.variance_noise)
+
+    def _infeasible(self, fault: str, advice: str) -> Probe:
+        for _ in self._walk_outwards(down_to=0.0):
+            pass
+        variances = [point.variance for point in self._sound()]
+        least = min(variances) if min(variances) > self._floor else 0.0
+        reachable = (least, math.inf if self._meets_wall("divergent") else max(variances))
+        reason = f"the variance of {self._name!r} {fault}: it {describe_range(reachable)}; {advice}"
+        return self._untilted.refused("infeasible", reason, reachable={self._name: open_ended(reachable)})
 
     def _survey(self, wanted: float) -> Iterator[None]:
         """Look ever more closely, pausing so that the caller can stop at the first sight of `wanted`."""
         yield
-        yield from self._walk_outwards(wanted, must_fall=True)
+        yield from self._walk_outwards(down_to=wanted)
         for _ in range(_WALL_SPLITS):
             for a, b in pairwise(self._points()):
                 if a.sound != b.sound and np.fmax(a.variance, b.variance) < wanted:
@@ -131,13 +131,14 @@ class VarianceSearch:
         self._polish_extremes(-1)
         yield
 
-    def _walk_outwards(self, wanted: float, must_fall: bool) -> Iterator[None]:
+    def _walk_outwards(self, down_to: float) -> Iterator[None]:
+        """Double the tilt each way, to a wall, or until the mean saturates and the variance is `down_to` or level."""
         last = dict.fromkeys((1, -1), self._look(0.0))
         for size in _OUTWARD_TILTS / self._scale:
             for side, previous in list(last.items()):
                 point = last[side] = self._look(side * float(size))
                 past_wall = not point.sound and any(side * p.tilt < size for p in self._sound())
-                falling = must_fall and max(wanted, self._floor) < point.variance < 0.99 * previous.variance
+                falling = max(down_to, self._floor) < point.variance < 0.99 * previous.variance
                 if past_wall or (point.sound and self._is_saturated(point, side) and not falling):
                     del last[side]
             yield
@@ -213,11 +214,3 @@ class VarianceSearch:
     def _unsearched(self) -> str:
         tilt = min((point.tilt for point in self._points() if point.verdict == "unreliable"), key=abs)
         return f"a larger variance of {self._name!r} may lie near tilt {tilt:.6g}, where the answer is unreliable"
-
-    def _variance_range(self) -> Range:
-        variances = [point.variance for point in self._sound()]
-        least = min(variances)
-        return least if least > self._floor else 0.0, math.inf if self._meets_wall("divergent") else max(variances)
-
-    def _reachable(self) -> dict[str, tuple[float | None, float | None]]:
-        return {self._name: open_ended(self._variance_range())}
