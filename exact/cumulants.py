@@ -1,0 +1,126 @@
+"""Cumulants of the observables, by perturbation theory about the Doob walk.
+
+A further tilt t adds t·o to each log weight. Write the change in a link's log probability as the series
+Y1 t + Y2 t²/2 + ..., where Yn = [o, for n = 1] - κn c + gn(j) - gn(i). Rows must still sum to 1 at each order, so at
+every node the expectations of
+
+    Y1,   Y2 + Y1²,   Y3 + 3 Y1 Y2 + Y1³,   Y4 + 4 Y1 Y3 + 3 Y2² + 6 Y1² Y2 + Y1⁴
+
+vanish. Each is a Poisson equation whose gain is the cumulant κn. Y1 is a martingale increment, so a covariance is a
+plain sum over the fluxes, and a variance is never negative.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from exact.compiling import kernel
+from exact.graph import Floats, Indices
+from exact.perron import Perron
+
+_TOLERANCES = 1e-9, 1e-7, 1e-7  # Of the Krylov solves, by order.
+_HARMLESS = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """One observable's cumulants from the first up, and the derivatives of the potential with respect to -s.
+
+    `errors` estimates, for each cumulant, how far rounding and unfinished solves could have moved it.
+    """
+
+    cumulants: list[float]
+    errors: list[float]
+    potentials: list[Floats]
+
+
+def expand(perron: Perron, increments: Floats, order: int) -> tuple[list[Expansion], Floats]:
+    """Each observable's expansion up to `order` (2 or 4), and the covariance matrix."""
+    expansions = [_expand(perron, values, order) for values in increments]
+    covariance = np.diag([expansion.cumulants[1] for expansion in expansions])
+    if len(expansions) > 1:
+        trial, graph = perron.trial, perron.trial.operator.graph
+        flux = perron.equations.occupation[graph.tails] * trial.probability
+        scores = np.array(
+            [
+                graph.gauged(trial.operator.charged(values, expansion.cumulants[0]), expansion.potentials[0])
+                for values, expansion in zip(increments, expansions, strict=True)
+            ]
+        )
+        scores *= np.sqrt(flux / perron.tick_rate)
+        covariance = scores @ scores.T
+    return expansions, covariance
+
+
+def _expand(perron: Perron, values: Floats, order: int) -> Expansion:
+    trial, graph = perron.trial, perron.trial.operator.graph
+    occupation = perron.equations.occupation / perron.tick_rate
+    wobble = occupation * (trial.noise + np.abs(trial.excess))
+    ticks = np.empty(0) if trial.operator.ticks is None else trial.operator.ticks
+    cumulants, errors, potentials = np.zeros(4), [], np.zeros((graph.nodes, 3))
+    source = graph.row_dot(trial.probability, values)
+    for done in range(order - 1):
+        cumulants[done], potential, unexplained = _respond(perron, source, _TOLERANCES[done])
+        potentials[:, done] = potential
+        # An error in a node's row sum acts as a tilt on visits to it, whose covariance with the source is about this.
+        errors.append(unexplained + 2 * float(wobble @ np.abs(potential)))
+        source = _source(graph.offsets, graph.heads, trial.probability, values, ticks, cumulants, potentials, done + 2)
+    cumulants[order - 1] = occupation @ source
+    errors.append(0.0)
+    # A slow mode adds its amplitude squared over its gap to the variance, and the gap is only known to the wobble.
+    errors[1] += 4 * float(wobble @ potentials[:, 0] ** 2)
+    return Expansion(cumulants[:order].tolist(), errors, list(potentials.T[: order - 1]))
+
+
+def _respond(perron: Perron, source: Floats, tolerance: float) -> tuple[float, Floats, float]:
+    """The gain, the potential about its mean, and how much the gain depends on where the walk starts."""
+    equations = perron.equations
+    gain = float(equations.occupation @ source) / perron.tick_rate
+    centred = source - gain * perron.trial.tick_chance
+    change, potential, residual = equations.solve(centred, tolerance)
+    gain += change
+    potential -= equations.occupation @ potential
+    # The slack absorbs a little of the source, which is put back. Only on a patch that is cut off to rounding, and
+    # has a gain of its own, does that not die away.
+    absorbed = equations.slack * potential
+    size = float(np.abs(centred).max())
+    for _ in range(3):
+        if np.abs(absorbed).max() <= _HARMLESS * size * perron.tick_rate:
+            break
+        change, correction, unsolved = equations.solve(absorbed, 1e-3)
+        correction -= equations.occupation @ correction
+        gain, potential, residual = gain + change, potential + correction, residual + unsolved
+        absorbed = equations.slack * correction
+    stalled = residual if residual > 1e3 * tolerance * size else 0.0
+    return gain, potential, (float(np.abs(absorbed).max()) + stalled) / perron.tick_rate
+
+
+@kernel
+def _source(
+    offsets: Indices,
+    heads: Indices,
+    probability: Floats,
+    values: Floats,
+    ticks: Floats,
+    cumulants: Floats,
+    potentials: Floats,
+    order: int,
+) -> Floats:
+    """At each node, the expectation of the terms of that order which involve lower orders alone."""
+    source = np.empty(len(offsets) - 1)
+    for node in range(len(source)):
+        total = 0.0
+        for link in range(offsets[node], offsets[node + 1]):
+            head, tick = heads[link], ticks[link] if len(ticks) else 1.0
+            first = values[link] - cumulants[0] * tick + (potentials[head, 0] - potentials[node, 0])
+            second = (potentials[head, 1] - potentials[node, 1]) - cumulants[1] * tick
+            if order == 2:
+                term = first**2
+            elif order == 3:
+                term = first * (3 * second + first**2)
+            else:
+                third = (potentials[head, 2] - potentials[node, 2]) - cumulants[2] * tick
+                term = 4 * first * third + 3 * second**2 + first**2 * (6 * second + first**2)
+            total += probability[link] * term
+        source[node] = total
+    return source

@@ -1,0 +1,68 @@
+"""Sums over the walks that end no passage: x = source + W̃ x, with the source and x as logarithms."""
+
+import numpy as np
+
+from exact.elimination import Planner
+from exact.factors import Factors
+from exact.graph import Floats
+from exact.krylov import iterate
+from exact.operator import Operator
+from exact.perron import first_guess, from_afar
+
+_MOST_GAUGES = 60
+_RESOLVED = 1e-6  # The share of a Krylov solution's largest entry above which an entry has good digits.
+
+
+class Unresolved(ArithmeticError):
+    """The sums could not be found accurately."""
+
+
+class PassageSums:
+    """Complete factors work on logarithms throughout. Krylov steps work in a gauge that follows the solutions."""
+
+    def __init__(self, operator: Operator, planner: Planner) -> None:
+        self._graph, self._plan = operator.graph, planner.preferred
+        self._log_weights = np.where(np.asarray(operator.ticks) > 0, -np.inf, operator.log_weights)
+        if self._plan.is_complete:
+            self._factorise(self._log_weights)
+        else:
+            self._regauge(from_afar(first_guess(operator), planner).trial.potential)
+
+    def solve(self, source: Floats) -> Floats:
+        """A solution that is finite everywhere, with every entry accurate."""
+        if self._plan.is_complete:
+            return self._factors.solve(source)
+        for _ in range(_MOST_GAUGES):
+            solution = self.solve_alike(source)
+            relative = solution - self._gauge
+            if np.ptp(relative) < -np.log(_RESOLVED) / 2:
+                return solution
+            self._regauge(np.logaddexp(solution, self._gauge + relative.max() + np.log(_RESOLVED)))
+        raise Unresolved
+
+    def solve_alike(self, source: Floats) -> Floats:
+        """A solution whose errors are small beside the entries of the last one from `solve`."""
+        if self._plan.is_complete:
+            return self._factors.solve(source)
+        peak = np.max(source - self._gauge)
+        if peak == -np.inf:
+            return source
+
+        def apply(vector: Floats) -> Floats:
+            solved = self._factors.solve(vector)
+            return solved - self._graph.multiply(self._weights, solved)
+
+        vector, residual = iterate(apply, np.exp(source - self._gauge - peak), 1e-14, 4000)
+        if not residual < 1e-10:
+            raise Unresolved
+        return np.log(np.maximum(self._factors.solve(vector), 0.0)) + self._gauge + peak
+
+    def _regauge(self, gauge: Floats) -> None:
+        self._gauge, self._weights = gauge, np.exp(self._graph.gauged(self._log_weights, gauge))
+        self._factorise(self._weights)
+
+    def _factorise(self, weights: Floats) -> None:
+        ones = np.ones(self._graph.nodes)
+        self._factors = Factors(self._graph, self._plan, weights, ones, in_logs=self._plan.is_complete)
+        if self._factors.failed_node is not None:
+            raise Unresolved

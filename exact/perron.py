@@ -1,0 +1,101 @@
+"""The Perron root and vector of an operator, with Collatz–Wielandt bounds."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from exact.bracketing import bracket
+from exact.elimination import Planner
+from exact.graph import Floats
+from exact.newton import is_acceptable, refine, relax
+from exact.operator import Operator, Trial
+from exact.poisson import Poisson
+
+_NEAR = 1.0  # The misfit under which plain Newton steps are worth a try.
+
+
+@dataclass(frozen=True, eq=False)
+class Perron:
+    """The best trial that was found, with the equations of its walk. `method` names the route that led there."""
+
+    equations: Poisson
+    converged: bool
+    method: str
+
+    @property
+    def trial(self) -> Trial:
+        return self.equations.trial
+
+    @property
+    def tick_rate(self) -> float:
+        """Ticks for each step of the Doob walk."""
+        return 1.0 if self.trial.operator.ticks is None else float(self.equations.occupation @ self.trial.tick_chance)
+
+    @property
+    def scgf(self) -> float:
+        """The variational value of the Doob walk, whose error is of second order in the excess."""
+        return self.trial.scgf + float(np.divide(self.equations.occupation @ self.trial.excess, self.tick_rate))
+
+
+def first_guess(operator: Operator) -> Trial:
+    """A flat potential; or, for passages, the weight of the best route to an end, which no long route underflows."""
+    graph = operator.graph
+    if operator.ticks is None:
+        return Trial(operator, 0.0, np.zeros(graph.nodes))
+    ends = np.flatnonzero(operator.ticks)
+    backwards = csr_array(graph.matrix(np.maximum(-operator.log_weights, 0.0)).T)
+    potential = -dijkstra(backwards, indices=np.unique(graph.tails[ends]), min_only=True)
+    return Trial(operator, float(np.max(operator.log_weights[ends] + potential[graph.heads[ends]])), potential)
+
+
+def from_nearby(guess: Trial, planner: Planner, occupation: Floats) -> Perron | None:
+    """The solution, if Newton's method alone reaches it from the guess."""
+    if guess.misfit > _NEAR:
+        return None
+    trial = refine(guess, planner.preferred, occupation)
+    if not is_acceptable(trial, occupation):
+        return None
+    return Perron(Poisson(trial, planner.preferred, occupation), True, "newton")
+
+
+def from_afar(guess: Trial, planner: Planner) -> Perron:
+    """The solution from any guess. With passages, the sum over them must converge."""
+    plan = planner.preferred
+    graph, ticks = guess.operator.graph, guess.operator.ticks
+    anchor = np.ones(graph.nodes) if ticks is None else graph.row_dot(ticks, ticks)
+    anchor /= anchor.sum()
+    if not plan.is_complete:
+        guess = refine(relax(guess, plan, anchor), plan, anchor)
+        converged = is_acceptable(guess, anchor)
+        if converged or planner.last_resort is None:
+            return Perron(Poisson(guess, plan, anchor), converged, "relaxation")
+        plan = planner.last_resort
+    guess, root = bracket(guess, plan, int(np.argmax(np.where(anchor > 0, guess.excess, -np.inf))))
+    anchor = np.zeros(len(anchor))
+    anchor[root] = 1.0
+    trial = refine(guess, plan, anchor)
+    return Perron(Poisson(trial, plan, anchor), is_acceptable(trial, anchor), "bracketing")
+
+
+def bounds(perron: Perron, uncertainty: float = 0.0) -> tuple[float, float] | None:
+    """Bounds on the SCGF that allow for rounding, and for an `uncertainty` in every log weight.
+
+    θ is an upper bound if some potential makes every excess negative, and a lower bound if every excess is positive.
+    """
+    trial = perron.trial
+    margin = trial.noise + uncertainty
+    if trial.operator.ticks is None:
+        return trial.scgf + float(np.min(trial.excess - margin)), trial.scgf + float(np.max(trial.excess + margin))
+    # θ reaches only the nodes where passages end. The response to a cost on every step spreads its change to the rest.
+    spread = perron.equations.solve(np.abs(trial.excess) + margin, 1e-6)
+    found = []
+    for side in (-1, 1):
+        for size in (2, 8, 64):
+            probe = trial.moved(side * size * spread.gain, side * size * spread.potential)
+            if np.all(-side * probe.excess >= margin):
+                found.append(math.nextafter(probe.scgf, side * math.inf))
+                break
+    return (found[0], found[1]) if len(found) == 2 else None
