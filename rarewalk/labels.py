@@ -1,23 +1,29 @@
 """Node labels. They are text, but plain integers are stored as such, so that ten million stay small."""
 
-from collections.abc import Iterator, Sequence
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
+
+_PLAIN_INTEGER = re.compile("0|-?[1-9][0-9]{0,19}")
 
 
 class Labels(Sequence[str]):
-    """The label of each node, by index."""
+    """The label of each node, by index. A node may also answer to an alias, such as the name beside its id."""
 
-    def __init__(self, values: ArrayLike) -> None:
+    def __init__(self, values: Iterable[object], aliases: NDArray[np.object_] | None = None) -> None:
         """`values` is an integer array, or any other sequence whose items are taken as text."""
         self.values: NDArray[Any]
         if isinstance(values, np.ndarray) and values.dtype.kind in "iu":
             self.values = values
         else:
-            self.values = np.array([str(value) for value in values], dtype=object)  # type: ignore[union-attr]
+            self.values = np.array([str(value) for value in values], dtype=object)
+        self.aliases = aliases
 
     def __len__(self) -> int:
         return len(self.values)
@@ -25,7 +31,9 @@ class Labels(Sequence[str]):
     def __getitem__(self, index: Any) -> Any:
         """One label as text, or, for a slice, mask or index array, those `Labels`."""
         chosen = self.values[index]
-        return Labels(chosen) if isinstance(chosen, np.ndarray) else str(chosen)
+        if not isinstance(chosen, np.ndarray):
+            return str(chosen)
+        return Labels(chosen, None if self.aliases is None else self.aliases[index])
 
     def __iter__(self) -> Iterator[str]:
         return map(str, self.values)
@@ -33,20 +41,34 @@ class Labels(Sequence[str]):
     def __contains__(self, label: object) -> bool:
         return self.find(label) is not None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The look-up tables are rebuilt on demand rather than sent to every rank.
+        return Labels, (self.values, self.aliases)
+
+    def also_named(self, names: Sequence[str]) -> "Labels":
+        """These labels, with each name that is unique and is no node's label as an alias.
+
+        That is settled here, on the whole network, so that a name means the same node in every part of it.
+        """
+        uses = Counter(names)
+        uses.update(self)
+        return Labels(self.values, np.array([name if uses[name] == 1 else "" for name in names], dtype=object))
+
     def find(self, label: object) -> int | None:
-        """The index of the node with this label, if there is one."""
+        """The index of the node with this label or, failing that, this alias."""
         text = str(label)
-        if self.values.dtype == object:
-            return self._index.get(text)
-        if not text.lstrip("-").isdecimal() or text.startswith("--") or len(text) > 20 or str(int(text)) != text:
-            return None
-        order = self._order
-        place = int(np.searchsorted(self.values, int(text), sorter=order))
-        return int(order[place]) if place < len(order) and self[order[place]] == text else None
+        if self.values.dtype != object and _PLAIN_INTEGER.fullmatch(text):
+            place = int(np.searchsorted(self.values, int(text), sorter=self._order))
+            if place < len(self) and self[self._order[place]] == text:
+                return int(self._order[place])
+        return self._index.get(text, self._index.get(unicodedata.normalize("NFC", text)))
 
     @cached_property
     def _index(self) -> dict[str, int]:
-        return {label: index for index, label in enumerate(self.values)}
+        index = {} if self.aliases is None else {alias: node for node, alias in enumerate(self.aliases) if alias}
+        if self.values.dtype == object:
+            index.update((label, node) for node, label in enumerate(self.values))
+        return index
 
     @cached_property
     def _order(self) -> NDArray[np.intp]:

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rarewalk.columns import Column, Layout
 from rarewalk.errors import InputError, nearest
 from rarewalk.labels import Labels
 
@@ -17,7 +19,8 @@ class Network:
     """Nodes and directed links. An undirected edge is two links.
 
     The links out of node i are `offsets[i]:offsets[i + 1]`, sorted by head and without repeats.
-    Columns hold one value for each link or node; a number that is missing is NaN.
+    Columns hold one value for each link or node; a number that is missing is NaN. The node columns "x" and "y"
+    are positions, and "name" is text.
     """
 
     offsets: NDArray[np.int64]
@@ -29,6 +32,8 @@ class Network:
     directed: bool = True
     direction_guessed: bool = False
     notices: tuple[str, ...] = ()
+    link_layout: Layout = field(default_factory=Layout)
+    node_layout: Layout = field(default_factory=Layout)
 
     def __repr__(self) -> str:
         return f"Network({self.nodes:,} nodes, {self.links:,} links, {'' if self.directed else 'un'}directed)"
@@ -51,11 +56,13 @@ class Network:
         return np.repeat(np.arange(self.nodes, dtype=np.int32), self.degrees)
 
     def node(self, label: object) -> int:
-        """The index of the node with this label."""
-        index = self.labels.find(label)
-        if index is None:
-            raise InputError(f"unknown node {str(label)!r}{nearest(str(label), self.labels)}")
-        return index
+        """The index of the node with this label or, failing that, of the only one with this name."""
+        if (index := self.labels.find(label)) is not None:
+            return index
+        text, names = str(label), self.node_columns.get("name", ())
+        if sharing := [repr(self.labels[node]) for node, name in enumerate(names) if name == text != ""]:
+            raise InputError(f"{len(sharing)} nodes are named {text!r}; give an id, such as {' or '.join(sharing[:3])}")
+        raise InputError(f"unknown node {text!r}{nearest(text, chain(self.labels, map(str, names)))}")
 
     def find_link(self, tail: int, head: int) -> int | None:
         """The index of the link between two node indices, if there is one."""
@@ -63,33 +70,45 @@ class Network:
         link = int(first + np.searchsorted(self.heads[first:last], head))
         return link if link < last and self.heads[link] == head else None
 
-    def link_column(self, column: str | int) -> Floats:
-        """The numbers of a link column."""
-        return _column(self.link_columns, str(column), "link")
+    def link_column(self, column: Column) -> Floats:
+        """The numbers of a link column, given by name or by position from 1."""
+        return _numbers(self.link_columns, self.link_layout, column, "link")
 
-    def node_column(self, column: str | int) -> Floats:
-        """The numbers of a node column."""
-        return _column(self.node_columns, str(column), "node")
+    def node_column(self, column: Column) -> Floats:
+        """The numbers of a node column, given by name or by position from 1."""
+        return _numbers(self.node_columns, self.node_layout, column, "node")
+
+    def with_links(self, kept: NDArray[np.bool_]) -> "Network":
+        """All the nodes, and the links marked in `kept`."""
+        return replace(
+            self,
+            offsets=self.offsets - np.searchsorted(np.flatnonzero(~kept), self.offsets),
+            heads=self.heads[kept],
+            weights=None if self.weights is None else self.weights[kept],
+            link_columns={name: values[kept] for name, values in self.link_columns.items()},
+        )
 
     def subnetwork(self, kept: NDArray[np.bool_]) -> "Network":
         """The nodes marked in `kept`, and the links among them."""
         kept_links = np.repeat(kept, self.degrees)
         kept_links &= kept[self.heads]
-        dropped = np.flatnonzero(~kept_links)
-        offsets = self.offsets - np.searchsorted(dropped, self.offsets)
+        linked = self.with_links(kept_links)
         renumbered = np.cumsum(kept, dtype=np.int32) - np.int32(1)
         return replace(
-            self,
-            offsets=offsets[np.append(kept, True)],
-            heads=renumbered[self.heads[kept_links]],
+            linked,
+            offsets=linked.offsets[np.append(kept, True)],
+            heads=renumbered[linked.heads],
             labels=self.labels[kept],
-            weights=None if self.weights is None else self.weights[kept_links],
-            link_columns={name: values[kept_links] for name, values in self.link_columns.items()},
             node_columns={name: values[kept] for name, values in self.node_columns.items()},
         )
 
 
-def _column(columns: Mapping[str, np.ndarray], name: str, owner: str) -> Floats:
-    if name not in columns:
-        raise InputError(f"unknown {owner} column {name!r}{nearest(name, columns)}")
-    return np.asarray(columns[name], dtype=np.float64)
+def _numbers(columns: Mapping[str, np.ndarray], layout: Layout, column: Column, owner: str) -> Floats:
+    name = layout.name_of(column, owner, columns)
+    values = columns.get(name)
+    if values is None or values.dtype.kind not in "biuf":
+        raise InputError(layout.faults.get(name, f"the {owner} column {name!r} holds text, not numbers"))
+    # A gap matters only if it is still there once links are merged and other components dropped.
+    if name in layout.faults and not np.isfinite(values).all():
+        raise InputError(layout.faults[name])
+    return np.asarray(values, dtype=np.float64)
