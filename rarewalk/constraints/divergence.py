@@ -1,64 +1,71 @@
 """A start for the search when the passages' sum diverges at the given tilts.
 
-A large enough x always converges. From there x is let down as the multiplier of a rising cap on `hops`, while
-the constrained tilts move to hold their means. If any of their values converges at the wanted x, this finds one.
+A divergent answer tells the critical x, which is a convex function of the other tilts. So either x is free and
+is raised past it, or the constrained tilts go downhill on it until it falls below the given x.
 """
 
-from dataclasses import replace
+import math
 
 import numpy as np
+from scipy.optimize import OptimizeResult, minimize
 
-from rarewalk.constraints.newton import descend
 from rarewalk.constraints.probes import Probe, Prober
 from rarewalk.constraints.targets import Targets
+from rarewalk.network import Floats
 
 _HOPS = -1  # `hops` is the last observable
 _RAISES = 4.0 ** np.arange(12)
-_EXACT_CAPS = 8.0 ** np.arange(1, 7)
-_NOISY_CAPS = 4.0 ** np.arange(1, 4)
-_LOOSE_FIT = 0.1
+# Not a round number, lest two corners of the simplex mirror each other and the function seem flat.
+_FIRST_STEP = math.pi
+_RESTARTS = 2
+_PROBES_PER_TILT = 60
 
 
 def convergent_start(prober: Prober, targets: Targets, divergent: Probe) -> Probe:
     """A usable probe that differs from `divergent` in constrained tilts alone, or else one that says why not."""
-    x_may_rise = np.isfinite(targets.high[_HOPS])
-    if not (x_may_rise or targets.constrained[:_HOPS].any()):
+    if np.isfinite(targets.high[_HOPS]):
+        return _with_larger_x(prober, divergent)
+    if not targets.constrained[:_HOPS].any() or divergent.answer.critical_x is None:
         return divergent
-    probe = _with_larger_x(prober, divergent)
-    if not probe.usable:
-        return divergent
-    if x_may_rise:
+    probe, least_x = _downhill(prober, targets)
+    if probe is not None:
         return probe
-    low, high = (np.where(np.isfinite(bound), probe.mean, bound) for bound in (targets.low, targets.high))
-    low[_HOPS] = -np.inf
-    for cap in probe.mean[_HOPS] * (_NOISY_CAPS if probe.noisy else _EXACT_CAPS):
-        capped = replace(targets, low=low, high=np.append(high[:_HOPS], cap))
-        settled, probe = _let_down(prober, capped, probe)
-        if probe.tilt[_HOPS] == targets.origin[_HOPS]:
-            return probe
-        if not settled:
-            break
-    x = float(probe.tilt[_HOPS])
-    reason = f"the sum over passages diverges at every tilt tried for the constraints; raise x above {x:.6g}"
-    return divergent.refused("divergent", reason, critical_x=x)
+    reason = f"the sum over passages diverges at every tilt tried for the constraints; raise x above {least_x:.6g}"
+    return divergent.refused("divergent", reason, critical_x=least_x)
 
 
 def _with_larger_x(prober: Prober, divergent: Probe) -> Probe:
     critical_x = divergent.answer.critical_x
     x = divergent.tilt[_HOPS] if critical_x is None else critical_x
-    for extra in _RAISES:
-        probe = prober(np.append(divergent.tilt[:_HOPS], x + extra))
-        if probe.usable:
-            break
-    return probe
+    probes = (prober(np.append(divergent.tilt[:_HOPS], x + extra)) for extra in _RAISES)
+    return next((probe for probe in probes if probe.usable), divergent)
 
 
-def _let_down(prober: Prober, capped: Targets, start: Probe) -> tuple[bool, Probe]:
-    """Whether the search settled, and where: at the wanted x, or with the capped targets roughly met."""
-    lowest = start
-    for probe in descend(prober, capped, start):
-        allowed = _LOOSE_FIT * (np.abs(probe.mean) + prober.scales) + probe.mean_noise
-        if probe.tilt[_HOPS] == capped.origin[_HOPS] or np.all(np.abs(capped.residual(probe)) <= allowed):
-            return True, probe
-        lowest = min(lowest, probe, key=lambda candidate: candidate.tilt[_HOPS])
-    return False, lowest
+def _downhill(prober: Prober, targets: Targets) -> tuple[Probe | None, float]:
+    """The first usable probe met, if any, and the least critical x seen."""
+    free = np.flatnonzero(targets.constrained[:_HOPS])
+    # +1 or -1 where an inequality allows one sign only.
+    sign = 1.0 * np.isfinite(targets.high[free]) - np.isfinite(targets.low[free])
+    usable: list[Probe] = []
+    x = float(targets.origin[_HOPS])
+
+    def critical_x(scaled: Floats) -> float:
+        if usable:
+            return x
+        tilt = targets.origin.copy()
+        tilt[free] = np.where(sign, sign * np.abs(scaled), scaled) / prober.scales[free]
+        probe = prober(tilt)
+        usable.extend([probe] if probe.usable else [])
+        return x if probe.answer.critical_x is None else probe.answer.critical_x
+
+    def stop_if_found(intermediate_result: OptimizeResult) -> None:
+        if usable:
+            raise StopIteration
+
+    best, least_x = np.zeros(len(free)), math.inf
+    for _ in range(_RESTARTS):
+        simplex = best + _FIRST_STEP * np.eye(len(free) + 1, len(free))
+        options = {"initial_simplex": simplex, "xatol": math.inf, "fatol": 1e-7, "maxfev": _PROBES_PER_TILT * len(free)}
+        result = minimize(critical_x, best, method="Nelder-Mead", options=options, callback=stop_if_found)
+        best, least_x = result.x, float(result.fun)
+    return (usable[0] if usable else None), least_x

@@ -62,7 +62,7 @@ class MeanDesign:
         miss = f"the mean of {self._prober.names[worst]!r} came to {found.mean[worst]:.9g}"
         miss += f", not {targets.goal(found)[worst]:.9g}"
         if not (give_up and give_up.reached):
-            return found.doubted(f"{miss}; it may jump past the target at this tilt, so try a target to either side")
+            return found.doubted(f"{miss}, as it jumps or diverges too abruptly near this tilt; try a nearby target")
         if found.answer.verdict != "reliable":
             return found.doubted(f"{miss}, and a stronger tilt moves it no more; the target is probably out of reach")
         return self._infeasible(start, self._saturated_ranges(targets, start))

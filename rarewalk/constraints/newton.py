@@ -23,7 +23,7 @@ def meet_targets(
 ) -> Probe:
     """The probe that comes closest to the targets, or the first one for which `give_up` holds."""
     best, least_misfit, idle = start, math.inf, 0
-    for probe in descend(prober, targets, start):
+    for probe in _descend(prober, targets, start):
         misfit = accuracy.misfit(targets, probe)
         idle = 0 if misfit <= least_misfit / 2 else idle + 1
         if misfit < least_misfit:
@@ -35,7 +35,7 @@ def meet_targets(
     return best
 
 
-def descend(prober: Prober, targets: Targets, start: Probe) -> Iterator[Probe]:
+def _descend(prober: Prober, targets: Targets, start: Probe) -> Iterator[Probe]:
     """Yields `start` and each usable probe after it, until the tilt can move no more or the budget is spent."""
     yield start
     last_evaluation = prober.evaluations + (_MOST_NOISY_PROBES if start.noisy else _MOST_EXACT_PROBES)

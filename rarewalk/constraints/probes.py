@@ -20,7 +20,7 @@ _ROUGH_SHARE = 0.5
 class Probe:
     """One answer. Each `noise` is the half-width of an interval, and 0 for the exact engine.
 
-    What the answer lacks is NaN in `scgf` and `mean`, and 0 in `covariance`.
+    What the answer lacks is NaN in `scgf` and `mean`, 0 in `covariance`, and infinite in `variance_noise`.
     """
 
     answer: Answer
@@ -80,7 +80,8 @@ def read_probe(answer: Answer, names: tuple[str, ...]) -> Probe:
     if isinstance(answer, Estimate):
         scgf_noise = _half_width(answer.interval)
         mean_noise = np.array([_half_width(answer.mean_interval.get(name)) for name in names])
-        variance_noise = np.array([_half_width(answer.covariance_interval.get(name, {}).get(name)) for name in names])
+        variances = (answer.covariance_interval.get(name, {}).get(name, (-math.inf, math.inf)) for name in names)
+        variance_noise = np.array([_half_width(interval) for interval in variances])
     covariance = np.array([[answer.covariance.get(a, {}).get(b, 0.0) for b in names] for a in names], dtype=float)
     return Probe(
         answer=answer,

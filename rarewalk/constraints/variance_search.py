@@ -19,6 +19,7 @@ from rarewalk.constraints.probes import Probe, Prober
 _OUTWARD_TILTS = 2.0 ** np.arange(-1, 24)
 _SATURATED_SHARE = 1e-3
 _EXACT_PIECES, _NOISY_PIECES = 16, 6
+_MOST_NOISE_SHARE = 0.25
 _MOST_SPLITS = 100
 _WALL_SPLITS = 30
 _AIM, LEEWAY = 1e-9, 1e-6
@@ -77,7 +78,7 @@ class VarianceSearch:
             return self._untilted
         largest = max(point.variance for point in self._sound())
         best = min((point.tilt for point in self._sound() if point.variance >= largest - self._floor / 1e3), key=abs)
-        probe = self._at(best)
+        probe = self._judged(best)
         return probe.doubted(self._unsearched()) if self._meets_wall("unreliable") else probe
 
     def matching(self, wanted: float) -> Probe:
@@ -94,7 +95,7 @@ class VarianceSearch:
             roots = [brentq(excess, a, b, xtol=1e-14 / self._scale, disp=False) for a, b in brackets]
             roots += [tilt for tilt in tilts if not excess(tilt)]
             if met := [root for root in roots if self._suffices(self._look(root), wanted)]:
-                return self._at(min(met, key=abs))
+                return self._judged(min(met, key=abs))
             jumps |= bool(roots)
         if not self._sound():
             return self._untilted
@@ -105,7 +106,14 @@ class VarianceSearch:
         return self._infeasible(f"is never {wanted:.9g}", "choose a target within reach")
 
     def _suffices(self, point: _Point, wanted: float) -> bool:
-        return abs(point.variance - wanted) <= max(LEEWAY * wanted, self._floor, point.variance_noise)
+        noise = min(point.variance_noise, _MOST_NOISE_SHARE * wanted)
+        return abs(point.variance - wanted) <= max(LEEWAY * wanted, self._floor, noise)
+
+    def _judged(self, tilt: float) -> Probe:
+        probe, point = self._at(tilt), self._look(tilt)
+        if point.variance_noise > max(_MOST_NOISE_SHARE * point.variance, self._floor):
+            return probe.doubted(f"the variance of {self._name!r} is too noisy to design by; lower the tolerance")
+        return probe
 
     def _infeasible(self, fault: str, advice: str) -> Probe:
         for _ in self._walk_outwards(down_to=0.0):

@@ -127,6 +127,30 @@ class Doob:
         arrays = (getattr(self, values), network.heads, network.offsets)
         return csr_array(arrays, shape=(network.nodes, network.nodes), copy=True)
 
+    def to_networkx(self) -> "networkx.DiGraph":
+        """Nodes carry `occupation` and any position or name. Unknown links lack `probability` and `flux`."""
+        from rarewalk.doob import export
+
+        return export.to_networkx(self)
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """The table of `write_csv`."""
+        from rarewalk.doob import export
+
+        return export.to_frame(self)
+
+    def write_csv(self, path: str | PathLike[str]) -> None:
+        """A row for each link. An unknown link has `known` 0, and empty cells for `probability` and `flux`."""
+        from rarewalk.doob import export
+
+        export.write_lines(path, export.csv_lines(self))
+
+    def write_graphml(self, path: str | PathLike[str]) -> None:
+        """The graph of `to_networkx`."""
+        from rarewalk.doob import export
+
+        export.write_lines(path, export.graphml_lines(self))
+
     def _passage_starts(self) -> Floats:
         """The share of passages that start at each node."""
         heads, flux = self.network.heads[self.ends], np.nan_to_num(self.flux[self.ends])
