@@ -42,7 +42,7 @@ def read_arrays(path: Path) -> tuple[Layout | None, dict[int, Arrays]]:
 
 def _write_network(group: h5py.Group, layout: Layout) -> None:
     network = layout.network
-    group.attrs["directed"] = network.directed
+    group.attrs.update(directed=network.directed, returns=layout.returns)
     named = {"offsets": network.offsets, "heads": network.heads, "labels": network.labels.values}
     for name, array in (named | {"weights": network.weights, "ends": layout.ends}).items():
         if array is not None:
@@ -61,7 +61,7 @@ def _read_network(group: h5py.Group) -> Layout:
         node_columns=_read_columns(group["node_columns"]),
         directed=bool(group.attrs["directed"]),
     )
-    return Layout(network, _read(group["ends"]) if "ends" in group else None)
+    return Layout(network, _read(group["ends"]) if "ends" in group else None, bool(group.attrs["returns"]))
 
 
 def _write_columns(group: h5py.Group, columns: Mapping[str, NDArray[Any]]) -> None:

@@ -8,6 +8,7 @@ FORMAT = 1
 JSON_FILE = "results.json"
 CSV_FILE = "results.csv"
 ARRAYS_FILE = "arrays.h5"
+REPORT_FILE = "report.html"
 PARTIAL_SUFFIX = ".partial"
 
 

@@ -5,12 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rarewalk.answers import Answer, Estimate, Solution
+from rarewalk.horizon import Horizon
 from rarewalk.results.tables import rows
 
 if TYPE_CHECKING:
     import pandas
-
-    from rarewalk.horizon import Horizon
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,8 +24,8 @@ class Point:
     exact: Solution | None = None
     cloning: Estimate | None = None
     comparison: dict[str, Any] | None = None
-    exact_horizon: "Horizon | None" = None
-    cloning_horizon: "Horizon | None" = None
+    exact_horizon: Horizon | None = None
+    cloning_horizon: Horizon | None = None
     rate: dict[str, float] = field(default_factory=dict)
     routes: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
 
@@ -34,6 +33,12 @@ class Point:
     def answers(self) -> dict[str, Answer]:
         """The answers that are present, under "exact" and "cloning"."""
         return {engine: answer for engine, answer in [("exact", self.exact), ("cloning", self.cloning)] if answer}
+
+    @property
+    def horizons(self) -> dict[str, Horizon]:
+        """The finite-horizon answers that are present, likewise."""
+        both = [("exact", self.exact_horizon), ("cloning", self.cloning_horizon)]
+        return {engine: horizon for engine, horizon in both if horizon}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -34,6 +34,7 @@ class Layout(NamedTuple):
 
     network: Network
     ends: NDArray[np.bool_] | None
+    returns: bool
 
 
 def to_record(point: Point) -> Record:
@@ -79,9 +80,7 @@ def _take_apart(instance: Any, path: str, arrays: Arrays) -> dict[str, Any]:
 
 @cache
 def _hints(kind: type) -> dict[str, Any]:
-    from rarewalk.horizon import Horizon
-
-    hints = typing.get_type_hints(kind, localns={"Horizon": Horizon})
+    hints = typing.get_type_hints(kind)
     return {field.name: hints[field.name] for field in fields(kind)}
 
 
@@ -127,8 +126,8 @@ class _Reviver(NamedTuple):
     def _doob(self, path: str) -> Doob | None:
         if self.layout is None or f"{path}flux" not in self.arrays:
             return None
-        network, ends = self.layout
-        return Doob(network, self.arrays[f"{path}probability"], self.arrays[f"{path}flux"], ends)
+        network, ends, returns = self.layout
+        return Doob(network, self.arrays[f"{path}probability"], self.arrays[f"{path}flux"], ends, returns)
 
 
 def _require(value: Any, kind: Any, path: str) -> Any:

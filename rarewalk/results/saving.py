@@ -7,7 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from rarewalk.results.files import ARRAYS_FILE, CSV_FILE, FORMAT, JSON_FILE, replace_files
+from rarewalk.results.files import ARRAYS_FILE, CSV_FILE, FORMAT, JSON_FILE, REPORT_FILE, replace_files
 from rarewalk.results.model import Point, Results
 from rarewalk.results.records import Layout, strict, to_record
 from rarewalk.results.tables import csv_text
@@ -28,13 +28,13 @@ def save(results: Results, folder: Path) -> None:
         contents[folder / ARRAYS_FILE] = [packed]
     contents[folder / JSON_FILE] = [_json_text(document, [record.plain for record in records]).encode()]
     replace_files(contents)
-    if folder / ARRAYS_FILE not in contents:
-        (folder / ARRAYS_FILE).unlink(missing_ok=True)
+    for outdated in {folder / ARRAYS_FILE, folder / REPORT_FILE} - contents.keys():
+        outdated.unlink(missing_ok=True)
 
 
 def _layout(points: Sequence[Point]) -> Layout | None:
     doobs = (answer.doob for point in points for answer in point.answers.values() if answer.doob)
-    return next((Layout(doob.network, doob.ends) for doob in doobs), None)
+    return next((Layout(doob.network, doob.ends, doob.returns) for doob in doobs), None)
 
 
 def _json_text(header: dict[str, Any], points: list[dict[str, Any]]) -> str:

@@ -50,8 +50,8 @@ def _cells(point: "Point") -> Iterator[tuple[str, Any]]:
         for column in _ANSWER_COLUMNS:
             yield from _flattened(f"{engine}_{column}", getattr(answer, column, None))
         yield from _flattened(f"{engine}_rate", point.rate.get(engine))
+    for engine, horizon in point.horizons.items():
         for column in _ANSWER_COLUMNS:
-            horizon = getattr(point, f"{engine}_horizon")
             yield from _flattened(f"{engine}_horizon_{column}", getattr(horizon, column, None))
     if point.comparison:
         yield "comparison", point.comparison["verdict"]

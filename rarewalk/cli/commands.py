@@ -1,0 +1,126 @@
+"""The commands and their options."""
+
+import shlex
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rarewalk.cli.durations import seconds
+from rarewalk.cli.messages import say
+from rarewalk.version import __version__
+
+_PATH = click.Path(path_type=Path, readable=False)
+
+_set_option = click.option(
+    "--set",
+    "overrides",
+    metavar="TABLE.KEY=VALUE",
+    multiple=True,
+    help="Override a key of the run file; the value is TOML, or else plain text. May be repeated.",
+)
+_overwrite_option = click.option("--overwrite", is_flag=True, help="Replace what is there already.")
+_JOB_PARAMETERS = (
+    click.argument("run_file", metavar="RUN.toml", type=_PATH),
+    click.option("--out", metavar="DIR", type=_PATH, help="Where results go.  [default: RUN-results/COMMAND]"),
+    click.option("--json", "as_json", is_flag=True, help="Print results.json in place of the table."),
+    _set_option,
+    click.option("--resume", is_flag=True, help="Continue from the checkpoint in DIR, if there is one."),
+    click.option(
+        "--wall-time", metavar="TIME", type=seconds, help="Stop with a checkpoint before TIME: 3600, 1h or 01:00:00."
+    ),
+    _overwrite_option,
+    click.option("--progress/--no-progress", default=None, help="Show a progress bar.  [default: on a terminal]"),
+)
+
+
+@click.group(
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit status: 0 finished, 2 bad input, 3 the engines disagree, 75 stopped with a checkpoint, 1 otherwise.",
+)
+@click.version_option(__version__, message="%(prog)s %(version)s")
+def rarewalk() -> None:
+    """Large deviations of random walks on networks. To begin: rarewalk init, then rarewalk compare run.toml"""
+
+
+def _add_job(name: str, summary: str) -> None:
+    def job(**options: Any) -> int:
+        from rarewalk.cli.running import run_command
+
+        return run_command(name, **options)
+
+    command: Callable[..., Any] = job
+    for parameter in reversed(_JOB_PARAMETERS):
+        command = parameter(command)
+    rarewalk.command(name, help=f"{summary}\n\nThe same line works under mpirun -n N.")(command)
+
+
+_add_job("run", "Estimate by cloning.")
+_add_job("exact", "Solve by sparse linear algebra.")
+_add_job("compare", "Clone and solve, judge their agreement, and write a report.")
+
+
+@rarewalk.command()
+@click.argument("folder", metavar="DIR", type=_PATH)
+def report(folder: Path) -> None:
+    """Write report.html and its figures from saved results."""
+    from rarewalk.report import write_report
+
+    click.echo(write_report(folder))
+
+
+@rarewalk.command()
+@click.argument("folder", metavar="DIR", type=_PATH)
+@click.argument("target", metavar="FILE", type=_PATH)
+@click.option("--point", metavar="N", type=int, help="The point's number in the table, from 1, if there are several.")
+@click.option("--engine", type=click.Choice(["exact", "cloning"]), help="Whose answer.  [default: exact, if it ran]")
+@_overwrite_option
+def export(folder: Path, target: Path, point: int | None, engine: str | None, overwrite: bool) -> None:
+    """Write a point's link weights and fluxes as CSV or GraphML.
+
+    The name of FILE, ending in .csv or .graphml, chooses the format.
+    """
+    from rarewalk.cli.files import export_fluxes
+
+    export_fluxes(folder, target, point, engine, overwrite=overwrite)
+    click.echo(target)
+
+
+@rarewalk.command()
+@click.argument("source", metavar="FILE", type=_PATH)
+@_set_option
+def info(source: Path, overrides: tuple[str, ...]) -> None:
+    """Describe a network file, or a run file's network."""
+    from rarewalk.cli.files import describe_source
+
+    click.echo(describe_source(source, overrides))
+
+
+@rarewalk.command()
+@click.argument("source", metavar="FILE", type=_PATH)
+@click.argument("target", metavar="OUT.rwn", type=_PATH)
+@_set_option
+@_overwrite_option
+def convert(source: Path, target: Path, overrides: tuple[str, ...], overwrite: bool) -> None:
+    """Save a network in a binary form that opens at once.
+
+    FILE is a network file, or a run file.
+    """
+    from rarewalk.cli.files import convert_source
+
+    convert_source(source, target, overrides, overwrite=overwrite)
+    click.echo(target)
+
+
+@rarewalk.command()
+@click.argument("target", metavar="[RUN.toml]", type=_PATH, default="run.toml")
+@click.option("--network", metavar="FILE", type=_PATH, help="Start from your own network file.")
+@_overwrite_option
+def init(target: Path, network: Path | None, overwrite: bool) -> None:
+    """Write a commented starter run file that runs as it is."""
+    from rarewalk.cli.starter import write_starter
+
+    write_starter(target, network, overwrite=overwrite)
+    click.echo(target)
+    say("next", f"rarewalk compare {shlex.quote(str(target))}")

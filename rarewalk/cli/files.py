@@ -1,0 +1,81 @@
+"""The commands that turn one file into another, or into words."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rarewalk.cli.messages import say
+from rarewalk.doob import Doob
+from rarewalk.errors import InputError
+from rarewalk.network import Network
+from rarewalk.results import Results, load
+from rarewalk.runfile import read_run_file, run_on_network_file
+from rarewalk.runfile.building import build_network
+
+_MOST_LISTED = 8
+
+
+@contextmanager
+def writing(target: Path, *, overwrite: bool) -> Iterator[None]:
+    """Refuses to replace `target` unasked, and blames a path that cannot be written on the input."""
+    if target.exists() and not overwrite:
+        raise InputError(f"{target} exists; choose another name, or add --overwrite")
+    try:
+        yield
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
+        raise InputError(f"cannot write {target}: {error.strerror}") from None
+
+
+def open_source(source: Path, overrides: Iterable[str] = ()) -> Any:
+    """The network of a run file or of a network file. Its notices are told."""
+    read = read_run_file if source.suffix.lower() == ".toml" else run_on_network_file
+    network = build_network(read(source, overrides).network)
+    for notice in getattr(network, "notices", ()):
+        say("notice", notice)
+    return network
+
+
+def describe_source(source: Path, overrides: Iterable[str]) -> str:
+    from rarewalk.describing import describe
+
+    network = open_source(source, overrides)
+    return describe(network) if isinstance(network, Network) else f"{network!r}, which is never stored"
+
+
+def convert_source(source: Path, target: Path, overrides: Iterable[str], *, overwrite: bool) -> None:
+    from rarewalk.converted import write_converted
+
+    with writing(target, overwrite=overwrite):
+        network = open_source(source, overrides)
+        if not isinstance(network, Network):
+            raise InputError(f"the network of {source} is never stored, so there is nothing to convert")
+        write_converted(network, target)
+
+
+def export_fluxes(folder: Path, target: Path, point: int | None, engine: str | None, *, overwrite: bool) -> None:
+    write = {".csv": Doob.write_csv, ".graphml": Doob.write_graphml}.get(target.suffix.lower())
+    if write is None:
+        raise InputError(f"the name {target} must end in .csv or .graphml")
+    doob = _chosen_doob(load(folder), point, engine)
+    with writing(target, overwrite=overwrite):
+        write(doob, target)
+
+
+def _chosen_doob(results: Results, number: int | None, engine: str | None) -> Doob:
+    count = len(results.points)
+    if not 1 <= (number or 0) <= count and (number, count) != (None, 1):
+        raise InputError(f"choose one of the points in {results.folder} with --point, from 1 to {count}")
+    number = number or 1
+    answers = results.points[number - 1].answers
+    engine = engine or next(iter(answers))
+    if engine not in answers:
+        raise InputError(f"the results in {results.folder} are those of rarewalk {results.command}, with no {engine}")
+    if doob := answers[engine].doob:
+        return doob
+    if answers[engine].scgf is None:
+        raise InputError(f"point {number} is {answers[engine].verdict}, so it has no fluxes")
+    kept = [other for other, point in enumerate(results.points, 1) if point.answers[engine].doob]
+    near = ", ".join(map(str, sorted(sorted(kept, key=lambda other: abs(other - number))[:_MOST_LISTED])))
+    advice = f"choose one that has, such as {near}, or " if kept else ""
+    raise InputError(f"point {number} has no saved fluxes; {advice}run again with [output] fluxes = true")

@@ -1,0 +1,72 @@
+"""The first rank's voice: results on standard output, progress and notices on standard error."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from tqdm import tqdm
+
+from rarewalk.cli.messages import say
+from rarewalk.cli.table import results_text
+from rarewalk.jobs.console import Console
+from rarewalk.results import Results
+from rarewalk.results.files import JSON_FILE
+
+_BAR_FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
+_SECONDS_BEFORE_BAR = 1.0
+
+
+class Terminal(Console):
+    def __init__(self, *, as_json: bool, progress: bool | None) -> None:
+        self._as_json = as_json
+        self._wants_bar = sys.stderr.isatty() if progress is None else progress
+        self._bar: Any = None
+
+    def notify(self, notice: str) -> None:
+        if self._bar is not None:
+            self._bar.clear()
+        say("notice", notice)
+
+    def show_results(self, results: Results) -> None:
+        folder = results.folder
+        _print((folder / JSON_FILE).read_text("utf-8") if self._as_json and folder else results_text(results))
+        if folder is None:
+            return
+        say("results", str(folder))
+        if results.command == "compare":
+            from rarewalk.report import write_report
+
+            say("report", str(write_report(folder)))
+
+    @contextmanager
+    def progress(self, engine: str) -> Iterator[None]:
+        if self._wants_bar:
+            self._bar = tqdm(
+                total=1.0, desc=engine, bar_format=_BAR_FORMAT, delay=_SECONDS_BEFORE_BAR, miniters=0, leave=False
+            )
+        try:
+            yield
+        finally:
+            if self._bar is not None:
+                self._bar.close()
+            self._bar = None
+
+    def show_share_done(self, share: float) -> None:
+        if self._bar is not None:
+            self._bar.update(share - self._bar.n)
+
+    def show_stage(self, stage: str, fraction: float) -> None:
+        if self._bar is not None:
+            self._bar.set_postfix_str(f"{stage} {fraction:.0%}", refresh=False)
+            self._bar.update(0)
+
+
+def _print(text: str) -> None:
+    try:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # A reader such as `head` has seen enough. The job is not the worse for it.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,95 @@
+"""How this process was started. MPI is loaded only when a launcher started several."""
+
+import os
+from typing import Any, NamedTuple
+
+from rarewalk.errors import InputError
+
+# The variables for rank and size of: Open MPI; MPICH, Intel MPI and srun --mpi=pmi2; MVAPICH; any srun; Cray; PMIx.
+_LAUNCHERS = (
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("PMI_RANK", "PMI_SIZE"),
+    ("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
+    ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
+)
+_LAUNCHERS_WITHOUT_SIZE = ("PALS_RANKID", "PMIX_RANK", "PMI_ID")
+_THREAD_COUNTS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
+
+
+class Launch(NamedTuple):
+    """This process's rank and the number of ranks, as the launcher tells them; some leave the number to MPI."""
+
+    rank: int
+    size: int | None
+
+
+def find_launch() -> Launch:
+    for rank, size in _LAUNCHERS:
+        if (count := _number(size)) is not None:
+            return Launch(_number(rank) or 0, count)
+    for rank in _LAUNCHERS_WITHOUT_SIZE:
+        if (place := _number(rank)) is not None:
+            return Launch(place, None)
+    return Launch(0, 1)
+
+
+def use_one_thread() -> None:
+    """Call before NumPy loads. Serial runs do so too, since a threaded BLAS would sum in another order."""
+    os.environ.update({f"{library}_NUM_THREADS": "1" for library in _THREAD_COUNTS}, VECLIB_MAXIMUM_THREADS="1")
+
+
+def connect() -> Any:
+    """The communicator of all the ranks that were launched, or None for a serial run."""
+    launch = find_launch()
+    if launch.size == 1:
+        return None
+    mpi = _load_mpi()
+    library = mpi.get_vendor()[0]
+    # Some pairs of launcher and library crash inside MPI_Init, so this one is told apart beforehand.
+    if "OMPI_COMM_WORLD_SIZE" not in os.environ or library == "Open MPI":
+        if not mpi.Is_initialized():
+            mpi.Init()
+        world = mpi.COMM_WORLD
+        if world.Get_size() > 1:
+            _leave_the_cache_to_the_first_rank(world.Get_rank())
+            return world
+        if launch == (0, None):
+            return None
+    raise InputError(
+        f"the launcher belongs to another MPI than mpi4py's {library}, so every process would act as rank 0; "
+        f"use the mpirun that came with {library}, or the right --mpi option of srun"
+    )
+
+
+def mpi_version() -> str:
+    from mpi4py import MPI
+
+    library, numbers = MPI.get_vendor()
+    return f"{library} {'.'.join(map(str, numbers))}"
+
+
+def _number(variable: str) -> int | None:
+    text = os.environ.get(variable, "")
+    return int(text) if text.isdecimal() else None
+
+
+def _load_mpi() -> Any:
+    try:
+        import mpi4py
+
+        mpi4py.rc(initialize=False, finalize=True)
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"a launcher started several processes, but MPI cannot be loaded ({str(error).splitlines()[0]}); "
+            "install rarewalk[mpi] beside the system's MPI, or rarewalk[mpich]"
+        ) from None
+    return MPI
+
+
+def _leave_the_cache_to_the_first_rank(rank: int) -> None:
+    """Writers that race can leave numba's index naming another signature's code, and it has no read-only mode."""
+    if rank > 0:
+        from numba.core.caching import FunctionCache
+
+        FunctionCache.save_overload = lambda *_: None

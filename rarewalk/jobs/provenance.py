@@ -1,0 +1,55 @@
+"""What results record of the run that made them."""
+
+import hashlib
+import json
+import platform
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rarewalk.jobs.launch import mpi_version
+from rarewalk.jobs.order import Order
+from rarewalk.problem import Problem
+from rarewalk.runfile import RunFile
+from rarewalk.runfile.building import build_settings
+
+_LIBRARIES = ("rarewalk", "numpy", "scipy", "numba")
+
+
+def resolved(run: RunFile, order: Order) -> dict[str, Any]:
+    """The run file with its overrides, defaults and seed filled in."""
+    document = run.model_dump(exclude_none=True, exclude=_unused_tables(order))
+    return {name: table for name, table in document.items() if table}
+
+
+def fingerprint(run: RunFile, order: Order, problem: Problem) -> str:
+    """A digest of all that decides a run's points, but for the seed.
+
+    Files count by their contents, so a job may move. Defaults do not count, so later releases may add keys.
+    """
+    neutral = {"network": {"file", "model", "node_table"}, "cloning": {"seed", "checkpoint_seconds"}}
+    question = run.model_dump(exclude_defaults=True, exclude=neutral | dict.fromkeys(_unused_tables(order), True))
+    tables = {name: table for name, table in question.items() if table}
+    stated = [order.command, problem.checksum, problem.names, tables]
+    digest = hashlib.sha256(json.dumps(stated, sort_keys=True, default=str).encode())
+    if run.network.model:
+        digest.update(Path(run.network.model.rpartition(":")[0]).read_bytes())
+    if problem.is_stored:
+        guide = build_settings(run, problem).guide if "cloning" in order.engines else None
+        for values in (*(problem.increments[name].values for name in problem.names), problem.ends, guide):
+            if isinstance(values, np.ndarray):
+                # Single precision, since the last bit of a logarithm depends on the processor.
+                with np.errstate(over="ignore"):
+                    digest.update(values.astype("<f4").data)
+    return digest.hexdigest()
+
+
+def versions(ranks: int) -> dict[str, str]:
+    libraries = {name: import_module(name).__version__ for name in _LIBRARIES}
+    return libraries | {"python": platform.python_version()} | ({"mpi": mpi_version()} if ranks > 1 else {})
+
+
+def _unused_tables(order: Order) -> set[str]:
+    return set() if "cloning" in order.engines else {"cloning"}

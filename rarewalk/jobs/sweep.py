@@ -1,0 +1,126 @@
+"""Shares a run's points among the ranks, for each engine in turn."""
+
+import math
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
+from typing import Any
+
+from cloning.journal import Stopped
+from cloning.team import Team
+from rarewalk.answers import Answer
+from rarewalk.constraints import find_design
+from rarewalk.jobs.console import Console
+from rarewalk.jobs.detail import Detail
+from rarewalk.jobs.journal import JobJournal
+from rarewalk.jobs.ranks import on_first_rank
+from rarewalk.problem import Problem
+from rarewalk.results.records import Record, to_record
+from rarewalk.runfile import RunFile
+from rarewalk.runfile.building import build_settings
+from rarewalk.runfile.grid import Goal
+
+Task = range
+_DESIGN_PRECISION = 0.25
+
+
+def point_key(engine: str, index: int) -> str:
+    return f"{engine}-{index}"
+
+
+def warm_started_stretches(points: int) -> list[Task]:
+    """A warm start changes the last digits, so where a sweep is cut must not depend on the number of ranks."""
+    length = math.isqrt(points)
+    return [range(first, min(first + length, points)) for first in range(0, points, length)]
+
+
+class Sweep:
+    """Finished points go to the journal. Every rank makes one, and calls the same methods."""
+
+    def __init__(
+        self,
+        run: RunFile,
+        problem: Problem,
+        goals: Sequence[Goal],
+        detail: Detail,
+        journal: JobJournal,
+        console: Console,
+    ) -> None:
+        self._run, self._problem, self._goals, self._detail = run, problem, goals, detail
+        self._journal, self._console = journal, console
+        self._cloner: tuple[Team, Any] | None = None
+        self._stopped = False
+
+    def work(self, engine: str, team: Team, done: Collection[str]) -> None:
+        """Answer the points whose keys are not `done`, or as many as there is time for."""
+        count = len(self._goals)
+        tasks = warm_started_stretches(count) if engine == "exact" else [range(i, i + 1) for i in range(count)]
+        left = [task for task in tasks if any(point_key(engine, index) not in done for index in task)]
+        if not left:
+            return
+
+        def attempt(place: int, group: Team) -> None:
+            self._console.show_share_done(1 - (len(left) - place) / len(tasks))
+            self._attempt(self._solve if engine == "exact" else self._clone, left[place], group)
+
+        with self._console.progress(engine):
+            if engine == "cloning" and self._prepare_cloning(team):
+                for place in range(len(left)):
+                    attempt(place, team)
+            else:
+                team.map(attempt, range(len(left)))
+        self._cloner = None
+
+    def _prepare_cloning(self, team: Team) -> bool:
+        """Compile on one rank, for the rest to load. Returns whether all ranks should take each point together."""
+        from rarewalk.estimating import wants_whole_team, warm_up
+
+        if team.size > 1:
+            on_first_rank(team, partial(warm_up, self._problem))
+        return wants_whole_team(self._problem)
+
+    def _attempt(self, answer: Callable[[Task, Team], dict[str, Record]], task: Task, group: Team) -> None:
+        # A stopped rank still walks through its tasks, to meet the others wherever they regroup.
+        if any(group.gather(self._stopped or self._journal.is_asked_to_stop)):
+            return
+        try:
+            self._journal.finish(answer(task, group))
+        except Stopped:
+            self._stopped = True
+
+    def _solve(self, task: Task, group: Team) -> dict[str, Record]:
+        from rarewalk.horizon import solve_horizon
+        from rarewalk.solving import Solver
+
+        if group.rank > 0:
+            return {}
+        solver = Solver(self._problem)
+        records = {}
+        for index in task:
+            if index > task.start and self._journal.is_asked_to_stop:
+                raise Stopped
+            self._journal.report("solving", (index - task.start) / len(task))
+            solution = self._answer(index, solver.solve)
+            records |= self._record("exact", index, solution, partial(solve_horizon, self._problem))
+        return records
+
+    def _clone(self, task: Task, group: Team) -> dict[str, Record]:
+        from rarewalk.estimating import Cloner
+
+        if self._cloner is None or self._cloner[0] is not group:
+            settings = build_settings(self._run, self._problem)
+            self._cloner = group, Cloner(self._problem, settings, team=group, journal=self._journal)
+        cloner, (index,) = self._cloner[1], task
+        self._journal.begin_point(point_key("cloning", index))
+        refine = partial(cloner.clone, precision=_DESIGN_PRECISION)
+        estimate = self._answer(index, cloner.clone, refine=refine, mean_tolerance=cloner.settings.mean_tolerance)
+        records = self._record("cloning", index, estimate, cloner.clone_horizon)
+        return records if group.rank == 0 else {}
+
+    def _answer(self, index: int, evaluate: Callable[..., Any], **options: Any) -> Answer:
+        tilt, constraints = self._goals[index]
+        return find_design(evaluate, self._problem, tilt, constraints, **options) if constraints else evaluate(tilt)
+
+    def _record(self, engine: str, index: int, answer: Answer, at_horizon: Callable[..., Any]) -> dict[str, Record]:
+        wanted = self._run.horizon if answer.verdict != "infeasible" else None
+        horizon = at_horizon(answer.tilt, **wanted.given()) if wanted else None
+        return {point_key(engine, index): to_record(self._detail.point(index, engine, answer, horizon))}

@@ -1,0 +1,65 @@
+"""From a run file to the objects that the engines take."""
+
+from collections.abc import Collection
+from typing import Any
+
+from cloning.settings import Settings
+from cloning.team import Team
+from rarewalk.errors import InputError
+from rarewalk.horizon import integer_increments, start_node
+from rarewalk.problem import Problem, Walk
+from rarewalk.readers import read_network
+from rarewalk.runfile.schema import NetworkTable, RunFile
+
+
+def build_network(table: NetworkTable) -> Any:
+    """A `Network`, or one that is never stored."""
+    parameters = table.given(without=table.SOURCES)
+    if table.file:
+        return read_network(table.file, **parameters)
+    if table.model:
+        from rarewalk.implicit import load_model
+
+        path, _, function = table.model.rpartition(":")
+        return load_model(path, function, **parameters)
+    from rarewalk.generators import generate
+
+    return generate(str(table.generator), **parameters)
+
+
+def build_problem(run: RunFile) -> Problem:
+    observables = {name: table.observable() for name, table in run.observables.items()}
+    passage = run.passage.passage() if run.passage else None
+    return Problem(Walk(build_network(run.network), run.walk.kind), observables, passage)
+
+
+def build_settings(run: RunFile, problem: Problem) -> Settings:
+    from rarewalk.cloning_settings import checked_settings
+
+    try:
+        return checked_settings(problem, Team(), run.cloning.given(without=["checkpoint_seconds"]))
+    except InputError as error:
+        raise InputError(f"[cloning] {error}") from None
+
+
+def is_stored(table: NetworkTable) -> bool:
+    """Whether the table describes a network that is held in memory."""
+    from rarewalk.generators import GENERATORS
+
+    return bool(table.file) or table.generator in GENERATORS
+
+
+def check_against_problem(run: RunFile, problem: Problem, engines: Collection[str]) -> None:
+    """Refuse now whatever an engine would refuse later, for this problem's sake."""
+    if "cloning" in engines:
+        build_settings(run, problem)
+    if "exact" in engines:
+        from rarewalk.solving import checked_tilt
+
+        # This also enumerates a network that is never stored, or refuses it as too large.
+        sweeps = {name: table.sweeps().get(table.TILT_KEY, [0.0]) for name, table in run.tilted.items()}
+        checked_tilt(problem, {name: max(values, key=abs) for name, values in sweeps.items()})
+    if run.horizon and problem.is_stored:
+        start_node(problem, run.horizon.start)
+        if run.horizon.distribution:
+            integer_increments(problem, run.horizon.distribution)
