@@ -1,0 +1,9 @@
+"""Figures. Each function draws on the matplotlib axes `ax`, or on new ones, and returns them."""
+
+from rarewalk.figures.colour_maps import plot_colour_map
+from rarewalk.figures.curves import plot_curve, plot_rate_function
+from rarewalk.figures.distributions import plot_distribution
+from rarewalk.figures.fluxes import plot_fluxes
+from rarewalk.figures.style import save_figure
+
+__all__ = ["plot_colour_map", "plot_curve", "plot_distribution", "plot_fluxes", "plot_rate_function", "save_figure"]

@@ -1,0 +1,76 @@
+"""Distributions at a finite horizon."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.typing import ColorType
+
+from rarewalk.errors import InputError
+from rarewalk.figures.quantities import describe_tilt
+from rarewalk.figures.style import INK, colour_key, colours_for, given_or_new, legend_below, literal
+from rarewalk.horizon import Horizon
+from rarewalk.problem import HOPS
+
+_MOST_STEMS = 12
+_INVISIBLE = 1e-5
+
+
+def plot_distribution(
+    horizons: Horizon | Iterable[Horizon | None], *, log: bool = False, ax: Axes | None = None
+) -> Axes:
+    """Plot the distribution of an observable at one horizon or several, on a logarithmic scale if `log`.
+
+    The exact and the cloned distribution of one tilt and horizon share a colour.
+    """
+    given = [horizons] if isinstance(horizons, Horizon) else horizons
+    found = [horizon for horizon in given if horizon and horizon.probabilities is not None]
+    if not found:
+        raise InputError('there is no distribution to plot; ask the horizon for one, as in distribution = "hops"')
+    unit = "passage" if HOPS in found[0].tilt else "step"
+    labels = _labels(found, unit)
+    colours = colours_for(labels)
+    ax = given_or_new(ax)
+    engines: dict[str, Artist] = {}
+    for horizon, label in zip(found, labels, strict=True):
+        engines |= _draw(ax, horizon, colours[label], log)
+    ax.set(xlabel=f"{literal(found[0].distribution or '', 20)} per {unit}", ylabel="probability")
+    if log:
+        ax.set_yscale("log")
+    else:
+        ax.set_ylim(bottom=0)
+    legend_below(ax, colour_key(colours) | (engines if set(engines) != {"exact"} else {}))
+    return ax
+
+
+def _labels(horizons: list[Horizon], unit: str) -> list[str]:
+    """What tells each horizon from the others; its length, if nothing does."""
+    first = horizons[0]
+    tilts = [name for name in first.tilt if any(horizon.tilt.get(name) != first.tilt[name] for horizon in horizons)]
+    starts_vary = any(horizon.start != first.start for horizon in horizons)
+    steps_vary = any(horizon.steps != first.steps for horizon in horizons)
+    labels = []
+    for horizon in horizons:
+        parts = [
+            f"{horizon.steps:,} {unit}{'s' * (horizon.steps != 1)}" * (steps_vary or not tilts),
+            f"from {horizon.start}" * starts_vary,
+            describe_tilt({name: value for name, value in horizon.tilt.items() if name in tilts}),
+        ]
+        labels.append(", ".join(filter(None, parts)))
+    return labels
+
+
+def _draw(ax: Axes, horizon: Horizon, colour: ColorType, log: bool) -> dict[str, Artist]:
+    probabilities = np.asarray(horizon.probabilities)
+    shown = probabilities > (0 if log else _INVISIBLE * probabilities.max())
+    x, y = np.asarray(horizon.values)[shown], probabilities[shown]
+    if horizon.probability_error is not None:
+        ax.errorbar(x, y, horizon.probability_error[shown], fmt="o", color=colour, fillstyle="none", ms=5, lw=0.8)
+        return {"cloning": Line2D([], [], color=INK, marker="o", fillstyle="none", markersize=5, linestyle="")}
+    few = len(x) <= _MOST_STEMS
+    ax.plot(x, y, color=colour, marker="o", markersize=3 if few else 2, linewidth=0 if few else 1.1)
+    if few:
+        ax.vlines(x, 0, y, color=colour, linewidth=1.1)
+    return {"exact": Line2D([], [], color=INK, marker="o", markersize=2, linewidth=1.1)}

@@ -1,0 +1,110 @@
+"""What a figure plots, and along which tilts."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from rarewalk.answers import Answer, Estimate, Range
+from rarewalk.errors import InputError, nearest
+from rarewalk.figures.style import literal
+from rarewalk.problem import HOPS
+
+_KINDS = ("scgf", "mean", "variance", "tilt")
+_UNKNOWN = (math.nan, math.nan)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """The `scgf`, or the `mean`, `variance` or `tilt` of the observable `name`."""
+
+    kind: str
+    name: str
+    per_passage: bool
+
+    @classmethod
+    def among(cls, answers: Sequence[Answer], kind: str, name: str | None = None) -> "Quantity":
+        """The quantity that a user asked for. The name may be left out where there is one observable."""
+        names = list(answers[0].tilt)
+        if kind not in _KINDS:
+            raise InputError(f"unknown quantity {kind!r}; the quantities are {', '.join(_KINDS)}")
+        if kind != "scgf" and name is None:
+            if len(names) != 1:
+                raise InputError(f"name the observable whose {kind} to plot, one of {names}")
+            name = names[0]
+        if name is not None and name not in names:
+            raise InputError(f"unknown observable {name!r}{nearest(name, names)}")
+        return cls(kind, name or "", HOPS in names)
+
+    @property
+    def label(self) -> str:
+        if self.kind == "scgf":
+            return "SCGF φ, per passage" if self.per_passage else "SCGF θ, per step"
+        if self.kind == "tilt":
+            return "tilt x of hops" if self.name == HOPS else f"tilt s of {literal(self.name, 20)}"
+        return f"{self.kind} of {literal(self.name, 14)}, per {'passage' if self.per_passage else 'step'}"
+
+    def value(self, answer: Answer) -> float:
+        """NaN where the answer has none."""
+        if self.kind == "scgf":
+            return math.nan if answer.scgf is None else answer.scgf
+        if self.kind == "tilt":
+            return answer.tilt[self.name]
+        values = answer.mean if self.kind == "mean" else answer.covariance.get(self.name, {})
+        return values.get(self.name, math.nan)
+
+    def interval(self, answer: Answer) -> Range:
+        """The 95% interval; NaN where the answer has none."""
+        if not isinstance(answer, Estimate) or self.kind == "tilt":
+            return _UNKNOWN
+        if self.kind == "scgf":
+            return answer.interval or _UNKNOWN
+        intervals = answer.mean_interval if self.kind == "mean" else answer.covariance_interval.get(self.name, {})
+        return intervals.get(self.name) or _UNKNOWN
+
+
+def listed(answers: Answer | Iterable[Answer | None]) -> list[Answer]:
+    """The answers as a list that is not empty, without the `None` that stands for an engine that did not run."""
+    found = [answers] if isinstance(answers, Answer) else [answer for answer in answers if answer is not None]
+    if not found:
+        raise InputError("there are no answers to plot")
+    return found
+
+
+def by_engine(answers: Sequence[Answer]) -> list[list[Answer]]:
+    """The exact answers, then the cloned ones; either is left out if there are none."""
+    groups = ([answer for answer in answers if isinstance(answer, Estimate) == cloned] for cloned in (False, True))
+    return [group for group in groups if group]
+
+
+def swept_tilts(answers: Sequence[Answer]) -> list[str]:
+    """The tilts that step through a list of values, the longest list first.
+
+    On a grid each value of such a tilt comes equally often, and with each value of the others. A tilt that was
+    solved for does not, and is left out unless no other varies.
+    """
+    answers = by_engine(answers)[0]
+    counts = {name: Counter(answer.tilt[name] for answer in answers) for name in answers[0].tilt}
+    varying = sorted((name for name in counts if len(counts[name]) > 1), key=lambda name: -len(counts[name]))
+    repeating = [name for name in varying if len(set(counts[name].values())) == 1 and len(counts[name]) < len(answers)]
+    if repeating:
+        on_grid = len({tuple(answer.tilt[name] for name in repeating) for answer in answers})
+        return repeating if on_grid == len(answers) else list(dict.fromkeys([varying[0], *repeating]))
+    return sorted(varying, key=lambda name: not _is_round(counts[name]))[:1]
+
+
+def _is_round(values: Iterable[float]) -> bool:
+    """Whether a person could have typed these values, or asked for them evenly spaced."""
+    ordered = sorted(values)
+    steps = {round(later - earlier, 9) for earlier, later in pairwise(ordered)}
+    return all(round(value, 6) == value for value in ordered) or (len(steps) == 1 and len(ordered) > 2)
+
+
+def describe_tilt(tilt: dict[str, float]) -> str:
+    """Such as "s(k) = 2, x = 0.5"."""
+    return ", ".join(f"{tilt_symbol(name)} = {value:.6g}" for name, value in tilt.items())
+
+
+def tilt_symbol(name: str) -> str:
+    return "x" if name == HOPS else f"s({name})"

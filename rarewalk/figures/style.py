@@ -1,0 +1,106 @@
+"""What all figures share: colours, new axes, literal text, and saving."""
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from matplotlib import colormaps, rc_context
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.transforms import ScaledTranslation
+from matplotlib.typing import ColorType
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
+PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
+INK, GREY, FAINT = "#222222", "#BBBBBB", "#DDDDDD"
+CHART_SIZE, MAP_SIZE = (4.8, 3.9), (5.6, 5.9)
+
+_DOTS_PER_INCH = 150
+
+
+def given_or_new(ax: Axes | None, size: tuple[float, float] = CHART_SIZE) -> Axes:
+    """`ax`, or else new axes that pyplot knows of, so that a notebook or `plt.show()` displays them."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout="constrained").add_subplot()
+
+
+def literal(text: str, longest: int = 28) -> str:
+    """A user's label as matplotlib must be given it to draw it unchanged, cut short if it would not fit."""
+    text = "".join(character if character.isprintable() else " " for character in text)
+    return (text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
+
+
+def colours_for(labels: Iterable[str]) -> dict[str, ColorType]:
+    """A colour for each label: distinct ones for a few, and an ordered run for many."""
+    distinct = list(dict.fromkeys(labels))
+    if len(distinct) <= len(PALETTE):
+        return dict(zip(distinct, PALETTE, strict=False))
+    return dict(zip(distinct, map(tuple, colormaps["viridis"](np.linspace(0, 0.9, len(distinct)))), strict=True))
+
+
+def colour_key(colours: Mapping[str, ColorType]) -> dict[str, Artist]:
+    """The legend's entries for `colours_for`. Of an ordered run, the ends and the middle are enough."""
+    labels = list(colours)
+    named = labels if len(labels) <= len(PALETTE) else [labels[0], labels[len(labels) // 2], labels[-1]]
+    return {literal(label, 48): Patch(color=colours[label]) for label in named}
+
+
+def legend_below(ax: Axes, entries: dict[str, Artist], title: str | None = None) -> None:
+    """A legend under the axes and their labels, where it can hide no data."""
+    if not entries:
+        return
+    drop = 36 if ax.axison else 2
+    ax.legend(
+        entries.values(),
+        entries,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0.0),
+        bbox_transform=ax.transAxes + _down(ax, drop),
+        ncols=min(3, max(1, 54 // (max(map(len, entries)) + 5))),
+        frameon=False,
+        fontsize="small",
+        title=title,
+        title_fontsize="small",
+        columnspacing=1.2,
+        borderaxespad=0.0,
+    )
+
+
+def _down(ax: Axes, points: float) -> ScaledTranslation:
+    return ScaledTranslation(0.0, -points / 72, ax.figure.dpi_scale_trans)
+
+
+def save_figure(drawing: Axes | Figure, path: str | os.PathLike[str]) -> tuple[Path, Path]:
+    """Save a figure, or the figure of some axes, as both PNG and PDF. Returns the two paths."""
+    figure = drawing.figure.figure
+    stem = Path(path).with_suffix("") if Path(path).suffix.lower() in (".png", ".pdf") else Path(path)
+    png, pdf = Path(f"{stem}.png"), Path(f"{stem}.pdf")
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    # Journals refuse matplotlib's default Type 3 fonts.
+    with rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(png, dpi=_DOTS_PER_INCH)
+        with _layout_kept(figure):
+            figure.savefig(pdf, dpi=2 * _DOTS_PER_INCH, metadata={"CreationDate": None})
+    return png, pdf
+
+
+@contextmanager
+def _layout_kept(figure: Figure) -> Iterator[None]:
+    """Skips the layout pass, which costs as much as drawing."""
+    engine = figure.get_layout_engine()
+    figure.set_layout_engine("none")
+    figure.set_layout_engine(None)
+    try:
+        yield
+    finally:
+        figure.set_layout_engine(engine)

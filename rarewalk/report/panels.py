@@ -1,0 +1,128 @@
+"""The figures that apply to a run, by section."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from matplotlib.axes import Axes
+
+from rarewalk.figures import plot_colour_map, plot_curve, plot_distribution, plot_fluxes, plot_rate_function
+from rarewalk.figures.diagnostics import plot_history, plot_residuals, plot_rounds
+from rarewalk.figures.layout import lay_out
+from rarewalk.figures.quantities import describe_tilt
+from rarewalk.figures.style import CHART_SIZE, MAP_SIZE
+from rarewalk.report.selection import Numbered, Sweep, answers_of, featured, spread
+from rarewalk.report.wording import constraints_of
+from rarewalk.results import Results
+
+MOST_FEATURED = 3
+_MOST_OBSERVABLES = 4
+_MOST_CURVES = 5
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A figure yet to be drawn. `name` names its files."""
+
+    name: str
+    caption: str
+    draw: Callable[..., Axes]
+    size: tuple[float, float] = CHART_SIZE
+
+
+def choose_panels(results: Results) -> dict[str, list[Panel]]:
+    numbered = list(enumerate(results.points, 1))
+    sweep = Sweep(results.points)
+    sections = {
+        "statistics": [*_statistics(sweep, list(constraints_of(results))), *_rate_function(sweep)],
+        "horizon": _distributions(numbered),
+        "residuals": _residuals(results),
+        "fluxes": _fluxes(numbered),
+        "convergence": _convergence(numbered),
+    }
+    return {name: list(panels) for name, panels in sections.items()}
+
+
+def _statistics(sweep: Sweep, constrained: list[str]) -> Iterator[Panel]:
+    answers = answers_of(sweep.points)
+    if not sweep.tilts or all(answer.scgf is None for answer in answers):
+        return
+    names = sorted(answers[0].tilt, key=lambda name: name not in (*sweep.tilts, *constrained))[:_MOST_OBSERVABLES]
+    quantities = [("scgf", None), *((kind, name) for kind in ("mean", "variance") for name in names)]
+    quantities += [("tilt", name) for name in constrained if name not in sweep.tilts]
+    held = f", at {describe_tilt(sweep.held)}" if sweep.held else ""
+    engines = list(sweep.points[0].answers)
+    mapped = len(sweep.tilts) == 2 and sweep.is_grid and len(sweep.values[1]) > _MOST_CURVES
+    for kind, name in quantities:
+        if kind == "variance" and not any(answer.covariance for answer in answers):
+            continue
+        stem = kind if name is None else f"{kind}-{_file_name(name, list(answers[0].tilt))}"
+        title = {"scgf": "The SCGF", "tilt": f"The tilt found for {name}"}.get(kind, f"The {kind} of {name}") + held
+        if mapped:
+            source = "exactly" if engines[0] == "exact" else "by cloning"
+            yield Panel(f"{stem}-map", f"{title}, {source}.", partial(plot_colour_map, answers, kind, name))
+        if not mapped or "cloning" in engines:
+            lines = answers_of(sweep.lines(_MOST_CURVES))
+            yield Panel(stem, f"{title}.", partial(plot_curve, lines, kind, name, against=sweep.tilts[0]))
+
+
+def _file_name(name: str, names: list[str]) -> str:
+    """An observable's name if any file system keeps it apart from the others, or else its position."""
+    distinct = len({other.casefold() for other in names}) == len(names)
+    return name if distinct and re.fullmatch(r"[A-Za-z][\w-]{0,40}", name, re.ASCII) else str(names.index(name) + 1)
+
+
+def _rate_function(sweep: Sweep) -> Iterator[Panel]:
+    answers = [answer for answer in answers_of(sweep.points) if answer.verdict == "reliable"]
+    varying = [name for name in sweep.points[0].tilt if len({answer.tilt[name] for answer in answers}) > 1]
+    if varying and set(varying) <= set(sweep.tilts) and len(answers) > len(sweep.points[0].answers):
+        caption = f"The rate function of {' and '.join(varying)}, by Legendre transform of the reliable points."
+        yield Panel("rate-function", caption, partial(plot_rate_function, answers))
+
+
+def _distributions(numbered: Numbered) -> Iterator[Panel]:
+    horizons = [
+        [horizon for horizon in (point.exact_horizon, point.cloning_horizon) if horizon and horizon.values is not None]
+        for _, point in numbered
+    ]
+    if chosen := [horizon for pair in spread([pair for pair in horizons if pair], _MOST_CURVES) for horizon in pair]:
+        yield Panel("distribution", "The distribution at the horizon.", partial(plot_distribution, chosen))
+
+
+def _residuals(results: Results) -> Iterator[Panel]:
+    judgements = [point.comparison for point in results.points if point.comparison]
+    if any(judgement["checks"] for judgement in judgements):
+        caption = "Residuals in units of their errors. By chance alone, up to one in twenty falls outside the band."
+        yield Panel("residuals", caption, partial(plot_residuals, judgements))
+
+
+def _fluxes(numbered: Numbered) -> Iterator[Panel]:
+    stored = [entry for entry in numbered if any(answer.doob for answer in entry[1].answers.values())]
+    for number, point in featured(stored, MOST_FEATURED):
+        doobs = {engine: answer.doob for engine, answer in point.answers.items() if answer.doob}
+        positions = lay_out(list(doobs.values()))
+        for engine, doob in doobs.items():
+            answer = point.answers[engine]
+            caption = f"{'Exact' if engine == 'exact' else 'Cloned'} fluxes at point {number}"
+            caption += f": {describe_tilt(answer.tilt)}." if answer.tilt else "."
+            if error := getattr(answer, "flux_error", None):
+                caption += f" Estimated error {error:.2g} in total variation."
+            if answer.verdict != "reliable":
+                caption += f" This answer is {answer.verdict}."
+            yield Panel(f"fluxes-{number}-{engine}", caption, partial(plot_fluxes, doob, positions=positions), MAP_SIZE)
+
+
+def _convergence(numbered: Numbered) -> Iterator[Panel]:
+    for name, key, plot, caption in (
+        ("time", "history", plot_history, "In time: the SCGF measured in each stretch of the run."),
+        ("population", "rounds", plot_rounds, "In population size: the SCGF and its interval at each size tried."),
+    ):
+        recorded = {
+            number: point.cloning
+            for number, point in numbered
+            if point.cloning and point.cloning.scgf is not None and point.cloning.diagnostics.get(key)
+        }
+        chosen = featured([entry for entry in numbered if entry[0] in recorded], MOST_FEATURED)
+        if estimates := {f"point {number}": recorded[number] for number, _ in chosen}:
+            yield Panel(f"convergence-{name}", caption, partial(plot, estimates))
