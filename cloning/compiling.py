@@ -9,13 +9,15 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# numba notices edits to a kernel's own file only, so the shared helpers' text goes into each cache name.
-_HELPERS = hashlib.sha256(Path(__file__).with_name("primitives.py").read_bytes()).hexdigest()[:8]
+# numba notices edits to a kernel's own file only. So kernels call across files only into these two,
+# whose text goes into each cache's name.
+_CALLED = ("primitives.py", "chain.py")
+_STAMP = hashlib.sha256(b"".join(Path(__file__).with_name(name).read_bytes() for name in _CALLED)).hexdigest()[:8]
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, with a cache on disk wherever numba finds a place that it can write to."""
-    function.__qualname__ += f"_{_HELPERS}"
+    function.__qualname__ += f"_{_STAMP}"
     try:
         return numba.njit(function, cache=True, error_model="numpy")
     except RuntimeError:

@@ -1,1 +1,91 @@
-"""Inlined helpers of the kernels."""
+"""Helpers that are inlined into the kernels: random words, a vectorisable exponential, prefetching.
+
+Random numbers are hashes of (key, counter), so a walker draws the same ones whichever rank holds it.
+"""
+
+import hashlib
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Words = NDArray[np.uint64]
+Indices = NDArray[np.uint32]
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+_LOG_TWO = math.log(2)
+
+
+def derive_key(*parts: object) -> np.uint64:
+    """The key of the random stream that `parts` name."""
+    return np.uint64(int.from_bytes(hashlib.blake2b(repr(parts).encode(), digest_size=8).digest(), "little"))
+
+
+@njit(inline="always")
+def random_word(key: Any, counter: Any) -> Any:
+    """Word number `counter` of the SplitMix64 stream that starts at `key` (Steele, Lea and Flood, 2014)."""
+    word = np.uint64(key) + np.uint64(counter) * _GOLDEN
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
+@njit(inline="always")
+def random_uniform(key: Any, counter: Any) -> Any:
+    """A number in [0, 1)."""
+    return np.int64(random_word(key, counter) >> np.uint64(11)) * 2.0**-53
+
+
+@intrinsic
+def _fused_multiply_add(context: Any, a: Any, b: Any, c: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fma(*arguments)
+
+    return types.float64(types.float64, types.float64, types.float64), generate
+
+
+@intrinsic
+def _power_of_two(context: Any, rounded: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(64)
+        exponent = builder.add(builder.bitcast(arguments[0], word), word(1023))
+        return builder.bitcast(builder.shl(exponent, word(52)), ir.DoubleType())
+
+    return types.float64(types.float64), generate
+
+
+@njit(inline="always")
+def vector_exp(x: Any) -> Any:
+    """exp(x) for x <= 0, to 1e-13, and 1e-304 below -700. Unlike the C library's, it lets a loop vectorise."""
+    x = x if x > -700.0 else -700.0
+    rounded = _fused_multiply_add(x, 1 / _LOG_TWO, _ROUNDER)
+    rest = _fused_multiply_add(rounded - _ROUNDER, -_LOG_TWO, x)
+    value = 0.0
+    for coefficient in _TAYLOR:
+        value = _fused_multiply_add(value, rest, coefficient)
+    return value * _power_of_two(rounded)
+
+
+@intrinsic
+def prefetch(context: Any, array: Any, index: Any) -> Any:
+    """Start loading `array[index]` of a flat array into the cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        offset = context.cast(builder, arguments[1], signature.args[1], types.intp)
+        address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
+        flag = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, flag(0), flag(3), flag(1)])
+        return context.get_dummy_value()
+
+    return types.void(array, index), generate

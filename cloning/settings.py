@@ -19,7 +19,8 @@ class Settings:
     guide: "auto", "none", or the logarithm of a guide for each node.
     sweeps: the most sweeps over the links for the guide and the bounds; 0 turns both off.
     budget: the most walker-steps that one point may take while sizing itself.
-    fluxes: whether to tally link fluxes; by default, on networks of up to a million links.
+    fluxes: whether to tally link fluxes, and spend spare budget on them. By default they are tallied on up to
+        a million links, and refined on up to 5,000.
     """
 
     seed: int

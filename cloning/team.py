@@ -3,7 +3,9 @@
 `Team()` is a single process and needs no MPI library. `Team(comm)` wraps an mpi4py communicator.
 """
 
+import os
 import pickle
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -16,6 +18,17 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 _ALIGNMENT = 64
 _LONGEST_MESSAGE = 1 << 30
+
+
+def _wait(request: Any) -> None:
+    """Wait without holding the core, which another rank may need, and where Python can still hear signals."""
+    began = time.monotonic()
+    while not request.Test():
+        waited = time.monotonic() - began
+        if waited < 0.005:
+            os.sched_yield()
+        else:
+            time.sleep(min(waited / 50, 0.02))
 
 
 class Team:
@@ -33,10 +46,11 @@ class Team:
 
     def barrier(self) -> None:
         if self.size > 1:
-            self.comm.Barrier()
+            _wait(self.comm.Ibarrier())
 
     def gather(self, item: Item) -> list[Item]:
         """Every rank's item, on every rank."""
+        self.barrier()
         return self.comm.allgather(item) if self.size > 1 else [item]
 
     def gather_numbers(self, numbers: NDArray[Any]) -> NDArray[Any]:
@@ -44,19 +58,26 @@ class Team:
         if self.size == 1:
             return numbers[np.newaxis]
         rows = np.empty((self.size, *numbers.shape), numbers.dtype)
-        self.comm.Allgather(numbers, rows)
+        _wait(self.comm.Iallgather(numbers, rows))
         return rows
+
+    def join(self, columns: NDArray[Any]) -> NDArray[Any]:
+        """Every rank's columns side by side, on the first rank; the others get their own back."""
+        self.barrier()
+        parts = self.comm.gather(columns) if self.size > 1 else None
+        return np.concatenate(parts or [columns], axis=-1)
 
     def total(self, counts: NDArray[np.int64]) -> NDArray[np.int64]:
         """The sum over ranks. Integers only, since their sum does not depend on its order."""
         if self.size == 1:
             return counts
         result = np.empty_like(counts)
-        self.comm.Allreduce(counts, result)
+        _wait(self.comm.Iallreduce(counts, result))
         return result
 
     def broadcast(self, item: Item) -> Item:
         """The first rank's item."""
+        self.barrier()
         return self.comm.bcast(item) if self.size > 1 else item
 
     def exchange(self, outgoing: dict[int, NDArray[Any]], incoming: dict[int, NDArray[Any]]) -> None:
@@ -64,7 +85,7 @@ class Team:
         requests = [self.comm.Irecv(array, rank) for rank, array in incoming.items()]
         requests += [self.comm.Isend(array, rank) for rank, array in outgoing.items()]
         for request in requests:
-            request.Wait()
+            _wait(request)
 
     def split(self, groups: int) -> tuple[int, "Team"]:
         """Divide into `groups` teams of neighbouring ranks: this rank's group, and its team."""
@@ -72,6 +93,7 @@ class Team:
         if groups == 1:
             return group, self
         if groups not in self._splits:
+            self.barrier()
             self._splits[groups] = Team(None if groups == self.size else self.comm.Split(group, self.rank))
         return group, self._splits[groups]
 
@@ -122,6 +144,7 @@ class Team:
         from mpi4py import MPI
 
         size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+        machine.barrier()
         window = MPI.Win.Allocate_shared(size + _ALIGNMENT if machine.rank == 0 else 0, 1, comm=machine.comm)
         self._windows.append(window)
         memory = np.frombuffer(window.Shared_query(0)[0], np.uint8)
@@ -134,6 +157,7 @@ class Team:
         before = len(self._windows)
         yield
         while len(self._windows) > before:
+            self.machine.barrier()
             self._windows.pop().Free()
 
     def publish(self, array: NDArray[Any]) -> None:

@@ -30,6 +30,8 @@ class Observable:
 
     def increments(self, part: Network, whole: Network, notices: list[str]) -> Increments:
         """The values on `part`, the component of `whole` that the walk runs on."""
+        if self.kind not in _EVALUATORS:
+            raise InputError(f"the kind {self.kind!r} needs a never-stored network, such as the hypercube")
         return _EVALUATORS[self.kind](_Scope(part, whole, notices), **self.parameters)
 
 
@@ -64,6 +66,11 @@ def degree() -> Observable:
 def log_degree() -> Observable:
     """Adds the logarithm of the number of links out of j."""
     return Observable("log-degree")
+
+
+def ones() -> Observable:
+    """Adds the number of set bits of j, on a never-stored network."""
+    return Observable("ones")
 
 
 def link_value(column: str | int) -> Observable:
@@ -160,6 +167,7 @@ KINDS: dict[str, Callable[..., Observable]] = {
     "displacement": displacement,
     "degree": degree,
     "log-degree": log_degree,
+    "ones": ones,
     "link-value": link_value,
     "node-value": node_value,
 }

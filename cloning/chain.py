@@ -1,0 +1,119 @@
+"""The engine's input for a stored network, and the tilted operator W made from it. Rows are tails."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cloning.compiling import kernel
+from cloning.primitives import Floats
+
+
+class Observable(NamedTuple):
+    """One value for each link, or one for each node, added on arrival."""
+
+    values: Floats
+    on_links: bool
+
+
+@dataclass(frozen=True, eq=False)
+class StoredChain:
+    """A strongly connected network with observables. `ends` marks the links that end a passage."""
+
+    offsets: NDArray[np.int64]
+    heads: NDArray[np.int32]
+    weights: Floats | None
+    observables: tuple[Observable, ...]
+    ends: NDArray[np.bool_] | None = None
+    maximal_entropy: bool = False
+
+    @property
+    def has_passages(self) -> bool:
+        return self.ends is not None
+
+    def adjacency(self) -> "StoredChain":
+        """The chain whose growth rate normalises the maximal-entropy walk."""
+        return StoredChain(self.offsets, self.heads, self.weights, (), maximal_entropy=True)
+
+
+class Operator(NamedTuple):
+    """W(i, j) = exp(node_term[i] + link_term[link] + plain_gauge[j] - plain_gauge[i]).
+
+    Terms that depend on one end of a link are kept by node, so `link_term` is empty on many networks.
+    A guide h is held as the gauge `plain_gauge + ln h`, which takes the place of `plain_gauge` above.
+    """
+
+    offsets: NDArray[np.int64]
+    heads: NDArray[np.int32]
+    node_term: Floats
+    link_term: Floats
+    plain_gauge: Floats
+
+    @property
+    def nodes(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def links(self) -> int:
+        return len(self.heads)
+
+    @property
+    def tails(self) -> NDArray[np.int32]:
+        return np.repeat(np.arange(self.nodes, dtype=np.int32), np.diff(self.offsets))
+
+
+def tilted_operator(chain: StoredChain, tilt: Floats, log_radius: float = 0.0) -> Operator:
+    """W at `tilt`.
+
+    Around any cycle the maximal-entropy walk weighs as the adjacency matrix over its spectral radius,
+    so `log_radius` is all that it needs.
+    """
+    nodes = len(chain.offsets) - 1
+    on_links = chain.has_passages or any(
+        s != 0 and observable.on_links for s, observable in zip(tilt, chain.observables, strict=True)
+    )
+    link_term = np.zeros(len(chain.heads) * on_links) if chain.weights is None else np.log(chain.weights)
+    if chain.maximal_entropy:
+        node_term = np.full(nodes, -log_radius)
+    elif chain.weights is None:
+        node_term = -np.log(np.diff(chain.offsets))
+    else:
+        node_term = -np.logaddexp.reduceat(link_term, chain.offsets[:-1])
+    arrival = np.zeros(nodes)
+    for s, (values, is_on_links) in zip(tilt, chain.observables, strict=True):
+        if s != 0:
+            term = link_term if is_on_links else arrival
+            term -= s * values
+    node_term += arrival
+    return Operator(chain.offsets, chain.heads, node_term, link_term, arrival)
+
+
+@kernel
+def row_weights(operator: Operator, gauge: Floats, node: int, weights: Floats) -> tuple[float, float]:
+    """Fill `weights` with a row of W in `gauge`, scaled to a greatest entry of 1.
+
+    Returns their sum, and the logarithm of the true row sum, which is ln((Wh)/h).
+    """
+    first = operator.offsets[node]
+    degree = operator.offsets[node + 1] - first
+    greatest = -math.inf
+    for slot in range(degree):
+        weights[slot] = gauge[operator.heads[first + slot]]
+        if len(operator.link_term):
+            weights[slot] += operator.link_term[first + slot]
+        greatest = max(greatest, weights[slot])
+    total = 0.0
+    for slot in range(degree):
+        weights[slot] = math.exp(weights[slot] - greatest)
+        total += weights[slot]
+    return total, operator.node_term[node] + (greatest - gauge[node]) + math.log(total)
+
+
+@kernel
+def greatest_degree(offsets: NDArray[np.int64]) -> int:
+    degree = 0
+    for node in range(len(offsets) - 1):
+        degree = max(degree, offsets[node + 1] - offsets[node])
+    return degree

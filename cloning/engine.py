@@ -1,0 +1,89 @@
+"""The engine's front door: a chain and a tilt in, an `Outcome` out."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from cloning.chain import StoredChain
+from cloning.implicit_mover import ImplicitChain
+from cloning.journal import Journal, Request, Stopped
+from cloning.learning import set_up_implicit
+from cloning.passage_guide import Divergence
+from cloning.preparation import Radius, Setup, set_up_stored
+from cloning.primitives import Floats, derive_key
+from cloning.rounds import Outcome, Rounds
+from cloning.settings import Settings
+from cloning.team import Team
+
+Chain = StoredChain | ImplicitChain
+
+
+class Engine:
+    """Its methods are collective over `team`, and give every rank the same answer."""
+
+    def __init__(self, chain: Chain, settings: Settings, team: Team, journal: Journal) -> None:
+        self.chain, self.settings, self.team, self.journal = chain, settings, team, journal
+        self._radius_outcomes: dict[float, Outcome] = {}
+
+    def estimate(self, tilt: Floats, precision: float = 1.0) -> Outcome:
+        """`precision` scales the wanted half-widths."""
+        settings = self.settings
+        settings = replace(
+            settings, tolerance=settings.tolerance * precision, mean_tolerance=settings.mean_tolerance * precision
+        )
+        if not self.chain.maximal_entropy:
+            return self._estimate(self.chain, tilt, Radius(), settings, "point")
+        # A passage multiplies the radius's error by its length, which is not yet known.
+        tolerance = settings.tolerance / (64 if self.chain.has_passages else 4)
+        spent = 0
+        while True:
+            radius, normalising = self.radius(tolerance)
+            outcome = self._estimate(self.chain, tilt, radius, settings, f"point-{tolerance}")
+            spent += normalising.walker_steps + outcome.walker_steps
+            last = outcome.assessment
+            excess = float(np.max(3 * last.carried / last.goal)) if last else 0.0
+            if excess <= 1 or normalising.reason or settings.steps or tolerance < 1e-10:
+                reason = normalising.reason and f"in normalising the maximal-entropy walk, {normalising.reason}"
+                return replace(
+                    outcome, walker_steps=spent, reason=outcome.reason if last is None else reason or outcome.reason
+                )
+            tolerance /= 2 ** math.ceil(math.log2(1.2 * excess * tolerance / radius.error))
+
+    def radius(self, tolerance: float) -> tuple[Radius, Outcome]:
+        """The growth rate of the adjacency matrix, by one more cloning run, which all points share."""
+        if tolerance not in self._radius_outcomes:
+            guide = self.settings.guide if isinstance(self.settings.guide, str) else "auto"
+            settings = replace(self.settings, tolerance=tolerance, mean_tolerance=math.inf, fluxes=False, guide=guide)
+            chain = self.chain.adjacency()
+            tilt = np.zeros(len(chain.observables))
+            self._radius_outcomes[tolerance] = self._estimate(chain, tilt, Radius(), settings, "radius")
+        outcome = self._radius_outcomes[tolerance]
+        assert outcome.assessment is not None
+        value, (low, high) = float(outcome.assessment.value[0]), outcome.assessment.interval
+        floor, ceiling = outcome.assessment.bounds or (-math.inf, math.inf)
+        return Radius(value, max(value - low, high - value), (value - ceiling, value - floor)), outcome
+
+    def set_up(self, chain: Chain, tilt: Floats, radius: Radius, settings: Settings) -> Setup:
+        """Call it inside `team.sharing()`."""
+        if isinstance(chain, StoredChain):
+            return set_up_stored(chain, tilt, radius, settings, self.team, self.pause)
+        return set_up_implicit(chain, tilt, radius, settings, self.pause)
+
+    def pause(self, fraction: float) -> None:
+        self.journal.report("guide", fraction)
+        if max(self.team.gather(self.journal.poll())) == Request.STOP:
+            raise Stopped
+
+    def name(self, purpose: str, tilt: Floats, settings: Settings) -> str:
+        """The root of the keys of one estimate's random numbers and checkpoints."""
+        return f"{int(derive_key(settings.seed, purpose, (tilt + 0.0).tolist(), settings.tolerance)):016x}"
+
+    def _estimate(self, chain: Chain, tilt: Floats, radius: Radius, settings: Settings, purpose: str) -> Outcome:
+        with self.team.sharing():
+            try:
+                setup = self.set_up(chain, tilt, radius, settings)
+            except Divergence as divergence:
+                return Outcome(None, 0, divergence=divergence.growth)
+            rounds = Rounds(setup, radius, settings, self.name(purpose, tilt, settings), self.team, self.journal)
+            return rounds.of_given_size(settings.steps) if settings.steps else rounds.until_precise()

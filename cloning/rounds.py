@@ -1,0 +1,106 @@
+"""The rounds of one estimate, at a given size or until it is precise enough."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cloning.estimators import fluxes, summarise
+from cloning.journal import Journal
+from cloning.preparation import Radius, Setup
+from cloning.primitives import Floats
+from cloning.replica import Plan, run_replicas
+from cloning.settings import Settings
+from cloning.sizing import first_plan, next_lag, next_plan
+from cloning.team import Team
+from cloning.verdict import FEWEST_BLOCKS, Assessment
+
+_LONGEST_PASSAGE = 100_000  # steps on average, in a run of given size
+_FINE_FLUXES_UP_TO_LINKS = 5000
+_UNENDING = "passages did not end within the budget, so x may be at or near the divergence; raise x, or raise budget"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`reason` is None for a reliable answer.
+
+    `assessment` is None where no round ended; past the divergence, `divergence` is the growth of unending passages.
+    """
+
+    reason: str | None
+    walker_steps: int
+    assessment: Assessment | None = None
+    divergence: float | None = None
+    flux: Floats | None = None
+    flux_error: float | None = None
+    rounds: list[dict[str, float]] = field(default_factory=list)
+
+
+class Rounds:
+    def __init__(
+        self, setup: Setup, radius: Radius, settings: Settings, name: str, team: Team, journal: Journal
+    ) -> None:
+        self.setup, self.radius, self.name, self.team, self.journal = setup, radius, name, team, journal
+        self.budget = settings.budget or setup.budget
+        self.settings = replace(settings, budget=self.budget)
+        self.passages = setup.mover.layout.passages
+        self.outcome = Outcome(_UNENDING, 0)
+        self.assessments: list[Assessment] = []
+
+    def of_given_size(self, steps: int) -> Outcome:
+        lag = min(self.settings.lag or self.pilot_lag(max(1, steps // FEWEST_BLOCKS)), steps)
+        walkers = self.settings.walkers or 1024
+        self.outcome = Outcome(_UNENDING, 0)
+        self._run(Plan(walkers, steps, lag, self.settings.replicas, max(walkers, 4096) * steps * _LONGEST_PASSAGE))
+        return self.outcome
+
+    def until_precise(self) -> Outcome:
+        left: float = self.budget
+        refine_fluxes = self.settings.fluxes or self.setup.mover.layout.tagged_links <= _FINE_FLUXES_UP_TO_LINKS
+        plan: Plan | None = first_plan(self.settings, self.passages, left)
+        while plan and (work := self._run(plan)):
+            left -= work
+            last = self.assessments[-1]
+            if self.setup.caveat or np.any(last.carried > last.goal / 2):
+                left = min(left, self.budget / 64 - work)  # more walkers cannot mend either
+            plan = next_plan(
+                self.assessments, self.outcome.flux_error if refine_fluxes else None, work, left, self.settings
+            )
+        if not self.outcome.reason and (excess := float(np.max(last.half_widths / last.goal))) > 1:
+            what = "tolerance" if last.half_widths[0] > last.goal[0] else "mean_tolerance"
+            reason = (
+                f"the budget of {self.budget:.2g} walker-steps left an interval {excess:.2g} times wider than asked"
+            )
+            return replace(self.outcome, reason=f"{reason}; raise budget or {what}")
+        return self.outcome
+
+    def pilot_lag(self, longest: int) -> int:
+        """The shortest lag that outlasts the correlations in small populations, but at most `longest`."""
+        plan = first_plan(replace(self.settings, walkers=None, replicas=4), self.passages, self.budget)
+        left = self.budget / 16
+        while plan.lag < longest and left > 0 and (work := self._run(plan)):
+            if (lag := next_lag(self.assessments)) == plan.lag:
+                break
+            plan, left = replace(plan, lag=lag, steps=plan.blocks * lag), left - work
+        return min(plan.lag, longest)
+
+    def _run(self, plan: Plan) -> int:
+        """Bring `outcome` up to date with one more round, and return its work, or 0 if it had to give up."""
+        mover, before = self.setup.mover, self.outcome
+        records = run_replicas(mover, plan, f"{self.name}-{len(self.assessments)}", self.team, self.journal)
+        made, ticks = (sum(int(getattr(r, name)[0]) for r in records) for name in ("walker_steps", "ticks"))
+        if any(record.blocks.sum() < plan.blocks for record in records):
+            self.outcome = replace(before, walker_steps=before.walker_steps + made)
+            return 0
+        assessment = Assessment(summarise(records, plan, mover.level), plan, self.setup, self.radius, self.settings)
+        self.assessments.append(assessment)
+        flux, flux_error = fluxes(records, mover.layout.tagged_links) if mover.layout.tagged_links else (None, None)
+        row = {"walkers": plan.walkers, "steps": plan.steps, "lag": plan.lag, "scgf": float(assessment.value[0])}
+        self.outcome = Outcome(
+            self.setup.caveat or next((doubt.reason for doubt in assessment.doubts), None),
+            before.walker_steps + made,
+            assessment,
+            flux=flux,
+            flux_error=flux_error,
+            rounds=[*before.rounds, row | {"half_width": float(assessment.half_widths[0])}],
+        )
+        return plan.work(made, ticks)
