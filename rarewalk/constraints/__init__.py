@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 from rarewalk.answers import Answer, Estimate, Solution
 from rarewalk.constraints.constraint import Constraint
@@ -10,7 +10,10 @@ from rarewalk.constraints.search import find_design
 from rarewalk.errors import InputError
 from rarewalk.problem import Problem
 
-__all__ = ["Constraint", "design", "designer", "find_design"]
+if TYPE_CHECKING:
+    from rarewalk.estimating import Cloner
+
+__all__ = ["Constraint", "cloning_designer", "design", "designer", "find_design"]
 
 Tilt = Mapping[str, float] | None
 Constraints = Mapping[str, Constraint]
@@ -62,6 +65,12 @@ def designer(
         raise InputError(f'engine must be "exact" or "cloning", but is {engine!r}')
     from rarewalk.estimating import make_cloner
 
-    cloner = make_cloner(problem, comm, **settings)
+    return cloning_designer(make_cloner(problem, comm, **settings))
+
+
+def cloning_designer(cloner: "Cloner") -> Callable[[Tilt, Constraints], Estimate]:
+    """`find_design` bound to a cloner, whose intervals it narrows fourfold for the last steps."""
     refine = partial(cloner.clone, precision=0.25)
-    return partial(find_design, cloner.clone, problem, refine=refine, mean_tolerance=cloner.settings.mean_tolerance)
+    return partial(
+        find_design, cloner.clone, cloner.problem, refine=refine, mean_tolerance=cloner.settings.mean_tolerance
+    )

@@ -23,7 +23,8 @@ class MeanDesign:
 
     def __init__(self, prober: Prober, problem: Problem, targets: Targets, accuracy: Accuracy) -> None:
         self._prober, self._problem, self._targets, self._accuracy = prober, problem, targets, accuracy
-        self.has_targets = bool(targets.constrained.any())
+        self._constrained: list[int] = np.flatnonzero(targets.constrained).tolist()
+        self.has_targets = bool(self._constrained)
         self._last_shift = np.zeros(len(targets.origin))
 
     @cached_property
@@ -65,12 +66,12 @@ class MeanDesign:
             return found.doubted(f"{miss}, as it jumps or diverges too abruptly near this tilt; try a nearby target")
         if found.answer.verdict != "reliable":
             return found.doubted(f"{miss}, and a stronger tilt moves it no more; the target is probably out of reach")
-        return self._infeasible(start, self._saturated_ranges(targets, start))
+        return self._infeasible(start, self._saturated_ranges(start))
 
     def _ranges(self, reach: Reach) -> dict[int, Range]:
-        return {int(index): reach.range(index) for index in np.flatnonzero(self._targets.constrained)}
+        return {index: reach.range(index) for index in self._constrained}
 
-    def _saturated_ranges(self, targets: Targets, start: Probe) -> dict[int, Range]:
+    def _saturated_ranges(self, start: Probe) -> dict[int, Range]:
         """For a network too large to survey: the means under the strongest tilts."""
 
         def extreme(index: int, sign: float) -> float:
@@ -79,7 +80,7 @@ class MeanDesign:
             probe = self._prober(tilt)
             return float(probe.mean[index]) if probe.usable else -sign * math.inf
 
-        return {int(index): (extreme(index, 1), extreme(index, -1)) for index in np.flatnonzero(targets.constrained)}
+        return {index: (extreme(index, 1), extreme(index, -1)) for index in self._constrained}
 
     def _infeasible(self, start: Probe, ranges: dict[int, Range]) -> Probe:
         names, low, high = self._prober.names, self._targets.low, self._targets.high

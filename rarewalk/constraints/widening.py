@@ -9,6 +9,8 @@ from rarewalk.constraints.probes import Probe, Prober
 from rarewalk.constraints.targets import Targets
 from rarewalk.network import Floats
 
+_MOST_OVERESTIMATE = 4
+
 
 def widened(estimate: Estimate, probe: Probe, targets: Targets, prober: Prober, tilt_error: Floats) -> Estimate:
     """Carry what is left of each target's miss, noise included, through the covariance to every other number.
@@ -27,10 +29,14 @@ def widened(estimate: Estimate, probe: Probe, targets: Targets, prober: Prober, 
     mean_shift = np.abs(covariance[:, binding] @ inverse) @ miss[binding] + np.abs(covariance) @ tilt_error
     mean_shift[binding] = np.abs(targets.residual(probe))[binding]
     tilt_error = tilt_error.copy()
-    tilt_error[binding] += np.abs(inverse) @ miss[binding]
+    # The true variance may be as low as its interval goes, and the tilt then that much further off.
+    variance = np.maximum(covariance.diagonal(), 0)
+    least_variance = np.maximum(variance - probe.variance_noise, variance / _MOST_OVERESTIMATE)
+    overestimate = np.divide(variance, least_variance, out=np.ones(len(names)), where=least_variance > 0)
+    tilt_error[binding] += overestimate[binding] * (np.abs(inverse) @ miss[binding])
     scgf_shift = (np.abs(probe.mean) + mean_shift) @ tilt_error
     # Third cumulants are not measured. They are taken as the variance times the larger of an increment and 2 sigma.
-    deviation = np.sqrt(np.maximum(covariance.diagonal(), 0))
+    deviation = np.sqrt(variance)
     covariance_shift = np.outer(deviation, deviation) * (tilt_error @ np.maximum(scales, 2 * deviation))
 
     index = {name: place for place, name in enumerate(names)}

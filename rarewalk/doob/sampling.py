@@ -34,7 +34,8 @@ class Sampler:
         return self._nodes(self._advance(steps))
 
     def passages(self, count: int, ends: NDArray[np.bool_]) -> list[Indices]:
-        stretches, ended = [], 0
+        stretches: list[Indices] = []
+        ended = 0
         while ended < count:
             if len(stretches) * _STEPS_AT_ONCE > _MOST_STEPS:
                 raise InputError(f"only {ended:,} passages ended within {_MOST_STEPS:,} steps; ask for fewer")
