@@ -8,13 +8,14 @@ from rarewalk.answers import Range
 from rarewalk.problem import HOPS
 from rarewalk.readers.escaping import printable
 from rarewalk.results import Point, Results
+from rarewalk.results.tables import columns_of
 
 Row = dict[str, str]
 Numbered = Sequence[tuple[int, Point]]
 
 _MOST_POINTS = 200
 _MOST_POINTS_WITH_ROUTES = 4
-_MOST_NODES_OF_A_ROUTE = 12
+_MOST_NODES_OF_A_ROUTE = 18
 _TEXT_COLUMNS = ("engine", "verdict", "comparison")
 
 
@@ -101,7 +102,7 @@ def _noted(verdict: str, reason: str | None, notes: dict[str, int]) -> str:
 
 
 def _aligned(rows: list[Row]) -> list[str]:
-    columns = list(dict.fromkeys(column for row in (max(rows, key=len), *rows) for column in row))
+    columns = columns_of(rows)
     table = [dict(zip(columns, columns, strict=True)), *rows]
     widths = {column: max(len(row.get(column, "")) for row in table) for column in columns}
     sides = {column: "<" if column in _TEXT_COLUMNS else ">" for column in columns}

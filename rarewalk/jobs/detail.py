@@ -20,8 +20,8 @@ class Detail:
     def __init__(self, output: OutputTable, problem: Problem, points: int) -> None:
         self._output, self._points = output, points
         self._routes = output.routes if problem.passage else 0
-        self._links = problem.size[1] if problem.is_stored else None
-        room = points if output.fluxes else min(MOST_DETAILED_POINTS, MOST_LINK_VALUES // (problem.size[1] or 1))
+        self._links = problem.size[1]
+        room = points if output.fluxes else min(MOST_DETAILED_POINTS, MOST_LINK_VALUES // (self._links or 1))
         # An odd number takes in the middle of the grid as well as its ends.
         count = points if room >= points else max(room - (room + 1) % 2, 0)
         self._detailed = set(np.linspace(0, points - 1, count).round().astype(int).tolist())

@@ -46,7 +46,7 @@ class _Job:
         self.goals = goals(self.run)
         build = partial(build_problem, self.run)
         self.problem = once_on_each_machine(team, build) if is_stored(self.run.network) else build()
-        check_against_problem(self.run, self.problem, order.engines)
+        check_against_problem(self.run, self.problem, order.engines, team)
         self.detail = Detail(self.run.output, self.problem, len(self.goals))
         self.notices = [*self.problem.notices, *self.detail.notices]
         self.records: dict[str, Record] = {}
@@ -135,7 +135,7 @@ class _Job:
         return Layout(problem.network, problem.ends, bool(problem.passage and problem.passage.returns))
 
     def _point(self, index: int, layout: Layout | None) -> Point:
-        """The engines' parts of a point, joined. The exact engine's come last, so its tilt stands."""
+        """The engines' parts of a point, joined. Where both have a value, which is only in the tilt, the first stands."""
         plain: dict[str, Any] = {}
         arrays = {}
         for engine in self.order.engines:
@@ -146,7 +146,7 @@ class _Job:
 
 
 def _joined(earlier: Mapping[str, Any] | None, later: Mapping[str, Any]) -> dict[str, Any]:
-    return {**(earlier or {}), **later}
+    return {**later, **(earlier or {})}
 
 
 def _judged(points: list[Point]) -> tuple[list[Point], dict[str, Any]]:

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
 
-# Cloning goes first: it refuses a job that cannot fit as it starts, which should not be after an hour's solving.
-ENGINES = {"run": ("cloning",), "exact": ("exact",), "compare": ("cloning", "exact")}
+ENGINES = {"run": ("cloning",), "exact": ("exact",), "compare": ("exact", "cloning")}
 
 
 class Status(IntEnum):

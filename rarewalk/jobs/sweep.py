@@ -8,7 +8,7 @@ from typing import Any
 from cloning.journal import Stopped
 from cloning.team import Team
 from rarewalk.answers import Answer
-from rarewalk.constraints import find_design
+from rarewalk.constraints import cloning_designer, find_design
 from rarewalk.jobs.console import Console
 from rarewalk.jobs.detail import Detail
 from rarewalk.jobs.journal import JobJournal
@@ -20,7 +20,6 @@ from rarewalk.runfile.building import build_settings
 from rarewalk.runfile.grid import Goal
 
 Task = range
-_DESIGN_PRECISION = 0.25
 
 
 def point_key(engine: str, index: int) -> str:
@@ -99,7 +98,7 @@ class Sweep:
             if index > task.start and self._journal.is_asked_to_stop:
                 raise Stopped
             self._journal.report("solving", (index - task.start) / len(task))
-            solution = self._answer(index, solver.solve)
+            solution = find_design(solver.solve, self._problem, *self._goals[index])
             records |= self._record("exact", index, solution, partial(solve_horizon, self._problem))
         return records
 
@@ -111,14 +110,9 @@ class Sweep:
             self._cloner = group, Cloner(self._problem, settings, team=group, journal=self._journal)
         cloner, (index,) = self._cloner[1], task
         self._journal.begin_point(point_key("cloning", index))
-        refine = partial(cloner.clone, precision=_DESIGN_PRECISION)
-        estimate = self._answer(index, cloner.clone, refine=refine, mean_tolerance=cloner.settings.mean_tolerance)
-        records = self._record("cloning", index, estimate, cloner.clone_horizon)
+        estimate = cloning_designer(cloner)(*self._goals[index])
+        records = self._record("cloning", index, estimate, lambda *a, **k: cloner.clone_horizon(*a, **k))
         return records if group.rank == 0 else {}
-
-    def _answer(self, index: int, evaluate: Callable[..., Any], **options: Any) -> Answer:
-        tilt, constraints = self._goals[index]
-        return find_design(evaluate, self._problem, tilt, constraints, **options) if constraints else evaluate(tilt)
 
     def _record(self, engine: str, index: int, answer: Answer, at_horizon: Callable[..., Any]) -> dict[str, Record]:
         wanted = self._run.horizon if answer.verdict != "infeasible" else None

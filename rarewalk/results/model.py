@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from rarewalk.answers import Answer, Estimate, Solution
 from rarewalk.horizon import Horizon
-from rarewalk.results.tables import rows
+from rarewalk.results.tables import columns_of, rows
 
 if TYPE_CHECKING:
     import pandas
@@ -67,7 +67,8 @@ class Results:
         """A row for each point, with the columns of results.csv."""
         import pandas
 
-        return pandas.DataFrame(rows(self.points))
+        table = rows(self.points)
+        return pandas.DataFrame(table, columns=columns_of(table))
 
     def __repr__(self) -> str:
         count = len(self.points)

@@ -30,13 +30,16 @@ def rows(points: Sequence["Point"]) -> list[dict[str, Any]]:
     return [dict(_cells(point)) for point in points]
 
 
+def columns_of(table: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Those of the longest row come first, so that a divergent first point does not shuffle them."""
+    return list(dict.fromkeys(column for row in (max(table, key=len), *table) for column in row))
+
+
 def csv_text(points: Sequence["Point"]) -> str:
     """The rows as CSV. Each column name has a fixed prefix, so no name of the user's can start a formula."""
     table = rows(points)
-    # The longest row goes first, so that a divergent first point does not shuffle the columns.
-    columns = dict.fromkeys(column for row in (max(table, key=len), *table) for column in row)
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
+    writer = csv.DictWriter(text, columns_of(table), lineterminator="\n")
     writer.writeheader()
     writer.writerows(table)
     return text.getvalue()

@@ -49,10 +49,13 @@ def is_stored(table: NetworkTable) -> bool:
     return bool(table.file) or table.generator in GENERATORS
 
 
-def check_against_problem(run: RunFile, problem: Problem, engines: Collection[str]) -> None:
-    """Refuse now whatever an engine would refuse later, for this problem's sake."""
+def check_against_problem(run: RunFile, problem: Problem, engines: Collection[str], team: Team) -> None:
+    """Collective. Refuse now whatever an engine would refuse later, for this problem's sake."""
     if "cloning" in engines:
-        build_settings(run, problem)
+        from rarewalk.estimating import Cloner
+
+        # Making one checks that the job fits in memory.
+        Cloner(problem, build_settings(run, problem), team)
     if "exact" in engines:
         from rarewalk.solving import checked_tilt
 

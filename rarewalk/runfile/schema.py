@@ -49,7 +49,7 @@ def _refuse_unknown(given: Iterable[str], known: Iterable[str]) -> None:
         if key not in known:
             homes = [f"[{name}]" for name, table in _TABLES.items() if key in table.model_fields]
             moved = f"; it belongs in {homes[0]}" if len(homes) == 1 else ""
-            hint = nearest(key, known) or moved or f"; the keys here are {', '.join(known)}"
+            hint = moved or nearest(key, known) or f"; the keys here are {', '.join(known)}"
             raise KeyFault(key, f"unknown key {key!r}{hint}")
 
 
