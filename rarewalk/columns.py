@@ -49,4 +49,6 @@ class Layout:
         listed = ", ".join(map(repr, names[:_MOST_LISTED])) + (", ..." if len(names) > _MOST_LISTED else "")
         none = "; there are none" + (" (node_table adds some)" if owner == "node" else "")
         hint = nearest(column, names) if isinstance(column, str) else ""
-        raise InputError(f"unknown {owner} column {column!r}{hint or (f'; the columns are {listed}' if names else none)}")
+        raise InputError(
+            f"unknown {owner} column {column!r}{hint or (f'; the columns are {listed}' if names else none)}"
+        )

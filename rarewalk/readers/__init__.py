@@ -1,56 +1,92 @@
-"""Reading networks from files."""
+"""Reading networks from files, in whatever form they were published or saved.
 
-import csv
-import gzip
-import re
+A file is unpacked and decoded, its format is recognised, and that format's reader lists its links in a `Table`.
+`building` then gives every listing the same meaning. Nothing read is ever run.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from rarewalk.assembly import assemble
+from rarewalk.columns import Column
+from rarewalk.converted import is_converted, read_converted
 from rarewalk.errors import InputError
-from rarewalk.labels import Labels
 from rarewalk.network import Network
+from rarewalk.readers.decoding import read_text
+from rarewalk.readers.options import Options
 
-
-def read_text(path: str | Path) -> str:
-    """The text of a file."""
-    try:
-        data = Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    return (gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data).decode("utf-8-sig")
+__all__ = ["read_network", "read_text"]
 
 
 def read_network(
-    path: str | Path, *, directed: bool | None = None, weight: Any = None, ends: Any = None, node_table: Any = None
+    path: str | Path,
+    *,
+    directed: bool | None = None,
+    weight: Column | None = None,
+    ends: Sequence[Column] | None = None,
+    node_table: str | Path | None = None,
+    node_key: Column | None = None,
+    position: Sequence[Column] | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header: bool | None = None,
+    comments: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    member: str | None = None,
 ) -> Network:
-    """Read an edge list, a TNTP file or a Matrix Market file."""
-    lines = [line.strip(" \t;") for line in read_text(path).splitlines()]
-    lines = [line.lstrip("~\t") for line in lines if line and line[0] != "<"]
-    comments = " ".join(line for line in lines if line[0] in "#%").lower()
-    lines = [line for line in lines if line[0] not in "#%"]
-    rows = list(csv.reader(lines)) if "," in lines[0] else [line.split() for line in lines]
-    names = [str(position + 1) for position in range(len(rows[1]))]
-    if "matrixmarket" in comments:
-        rows.pop(0)
-    elif not any(cell.isdigit() for cell in rows[0]):
-        names = rows.pop(0)
-    said = "undirected" in comments or re.search(r"\bsym", comments) or "Undirected" in rows[0]
-    two = [[row[end - 1] for row in rows] for end in ends or (1, 2)]
-    labels, indices = np.unique(two, return_inverse=True)
-    columns = {
-        name: np.array([float(row[position]) for row in rows])
-        for position, name in enumerate(names)
-        if position > 1 and not ends and re.fullmatch(r"[-+.e0-9]+", rows[0][position])
-    }
-    network = assemble(
-        *indices.reshape(2, -1),
-        Labels(labels),
-        directed=not said if directed is None else directed,
-        weights=None if weight is None else columns[names[weight - 1] if isinstance(weight, int) else weight],
-        link_columns=columns,
+    """Read an edge list, a workbook, Matrix Market, GraphML, GML, GEXF, Pajek, TNTP, DIMACS, .npz or a converted file.
+
+    Columns go by name or by position from 1. Without `weight` every link weighs 1. `ends` are the columns of a
+    link's tail and head. `node_table` is a file with a row for each node, whose labels are in column `node_key`;
+    `position` picks the node columns for x and y. The remaining keywords override what is worked out from the file.
+    Whatever was guessed, merged or dropped is in the network's `notices`.
+    """
+    options = Options(
+        directed, weight, ends, node_key, position, separator, decimal, header, comments, encoding, sheet, member
     )
-    return replace(network, direction_guessed=directed is None and not comments and not said)
+    if node_key is not None and node_table is None:
+        raise InputError("node_key is given without node_table")
+    network = _reopen(Path(path), options) if is_converted(Path(path)) else _parse(Path(path), options)
+    if node_table is not None:
+        from rarewalk.readers.node_table import with_node_table
+
+        network = with_node_table(network, Path(node_table), options)
+    if position is not None:
+        from rarewalk.readers.node_columns import with_position
+
+        network = with_position(network, position)
+    return network
+
+
+def _parse(path: Path, options: Options) -> Network:
+    # Arrow is slow to import, and neither run files nor converted networks need it.
+    from rarewalk.readers.building import build
+    from rarewalk.readers.files import read_listing
+
+    notices: list[str] = []
+    return build(read_listing(path, options, notices), options, notices)
+
+
+def _reopen(path: Path, options: Options) -> Network:
+    """A converted network's links are settled, so keys that shape them may only repeat what was said then."""
+    network = read_converted(path)
+    weighed_by = None if options.weight is None else network.link_layout.find(options.weight, network.link_columns)
+    is_same_weight = network.weights is not None and network.link_columns.get(weighed_by or "") is network.weights
+    conflicts = {
+        "directed": options.directed not in (None, network.directed),
+        "weight": options.weight is not None and not is_same_weight,
+    }
+    for key, conflict in conflicts.items():
+        if conflict:
+            raise InputError(
+                f"{path.name} was converted with another {key}; convert the original file again to change it"
+            )
+    unused = [
+        key
+        for key in ("ends", "separator", "header", "comments", "sheet", "member")
+        if getattr(options, key) is not None
+    ]
+    notices = [f"ignored {' and '.join(unused)}, since {path.name} is already converted"] if unused else []
+    guessed = network.direction_guessed and options.directed is None
+    return replace(network, direction_guessed=guessed, notices=(*network.notices, *notices))

@@ -1,0 +1,62 @@
+"""A network in a few lines of text."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from rarewalk.columns import Layout
+from rarewalk.components import component_of_each_node
+from rarewalk.network import Network
+from rarewalk.readers.escaping import printable
+
+_LABELS_SHOWN = 5
+_COLUMNS_SHOWN = 30
+
+
+def describe(network: Network) -> str:
+    """The size, direction, components and columns of a network, safe to print. Its notices are not included."""
+    direction = "directed" if network.directed else "undirected (each edge is two links)"
+    weights = "none (every link weighs 1)" if network.weights is None else _range(network.weights)
+    labels = ", ".join(map(repr, network.labels[:_LABELS_SHOWN])) + (", ..." if network.nodes > _LABELS_SHOWN else "")
+    rows = [
+        ("nodes", f"{network.nodes} ({labels})"),
+        ("links", f"{network.links} ({np.count_nonzero(network.heads == network.tails)} self-loops)"),
+        ("direction", direction + (" (a guess)" if network.direction_guessed else "")),
+        ("weights", weights),
+        ("out-degrees", f"{_range(network.degrees)}, mean {network.links / max(network.nodes, 1):.3g}"),
+        ("components", _components(network)),
+        *_columns("link columns", network.link_columns, network.link_layout),
+        *_columns("node columns", network.node_columns, network.node_layout),
+    ]
+    return "\n".join(printable(f"{title:<14}{text}") for title, text in rows)
+
+
+def _range(values: np.ndarray) -> str:
+    finite = values[np.isfinite(values)]
+    if not len(finite):
+        return "empty"
+    gaps = f", {len(values) - len(finite)} missing" if len(finite) < len(values) else ""
+    return f"{finite.min():g} to {finite.max():g}{gaps}"
+
+
+def _components(network: Network) -> str:
+    if network.nodes == 0:
+        return "none"
+    component = component_of_each_node(network)
+    sizes = np.bincount(component)
+    kept = component == component[np.argmax(sizes[component])]
+    links = np.count_nonzero(np.repeat(kept, network.degrees) & kept[network.heads])
+    return f"{np.count_nonzero(sizes)} strongly connected; the largest has {sizes.max()} nodes and {links} links"
+
+
+def _columns(title: str, columns: Mapping[str, np.ndarray], layout: Layout) -> list[tuple[str, str]]:
+    """A line for each column, with its position."""
+    names = list(dict.fromkeys([*layout.names, *columns]))
+    lines = []
+    for position, name in enumerate(names[:_COLUMNS_SHOWN], 1):
+        values = columns.get(name)
+        content = "text" if values is None or values.dtype.kind not in "iuf" else _range(values)
+        lines.append(f"{position} {'(no name)' if name == str(position) else name}: {content}")
+    if len(names) > _COLUMNS_SHOWN:
+        lines.append(f"and {len(names) - _COLUMNS_SHOWN} more")
+    return [(title if index == 0 else "", line) for index, line in enumerate(lines or ["none"])]

@@ -1,0 +1,108 @@
+"""Tables as people save them: any separator, with or without titles, a header and comments."""
+
+import re
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rarewalk.errors import InputError
+from rarewalk.readers.escaping import label_from_csv
+from rarewalk.readers.heading import Heading, find_heading, header_in_comment
+from rarewalk.readers.options import Options
+from rarewalk.readers.sniffing import sniff
+from rarewalk.readers.splitting import Split, split, start_of_line
+from rarewalk.readers.table import Table, mapped, quoted
+
+_LONGEST_PREAMBLE = 2**16
+
+
+class Delimited(NamedTuple):
+    """A table, its header as written (if any), the lines above its data, and how it was split."""
+
+    table: Table
+    heading: Heading
+    preamble: list[str]
+    parts: Split
+
+
+def read_delimited(data: bytes, source: str, options: Options, owner: str, notices: list[str]) -> Delimited:
+    """A table of `owner`s, "link" or "node"."""
+    sample = sniff(data, source, options, notices)
+    heading = find_heading(sample, options, owner)
+    if heading.first is None:
+        hint = '; if labels start with # or %, set comments = ""' if re.search(rb"(?m)^[#%]\w", data[:4096]) else ""
+        raise InputError(f"{source} has no {owner}s in it{hint}")
+    start = start_of_line(data, heading.first.line)
+    preamble = [line.strip() for line in data[: min(start, _LONGEST_PREAMBLE)].decode(errors="ignore").split("\n")]
+    preamble = [line for line in preamble if line]
+    if heading.names is None and options.header is not False and preamble and not heading.skipped:
+        heading = heading._replace(names=header_in_comment(preamble[-1], sample))
+    parts = split(data, source, sample.dialect, start, max(2, len(heading.names or ())))
+    table = replace(parts.table, decimal=options.decimal, semicolons=sample.dialect.separator == ";")
+    _check_last_row(data, parts)
+    if heading.skipped:
+        first = heading.skipped[0]
+        notices.append(
+            f"skipped {len(heading.skipped)} rows above the data of {source} as titles, "
+            f"from line {first.line}: {quoted(' '.join(first.cells))}"
+        )
+    if parts.comments:
+        notices.append(f'skipped {parts.comments:,} comment lines among the rows of {source}; comments = "" reads them')
+    if heading.names is not None:
+        _check_against_header(parts, len(heading.names))
+        table = _without_repeated_headers(table.named(heading.names), heading.names, notices)
+    return Delimited(table, heading, preamble, parts)
+
+
+def with_labels_restored(table: Table, names: list[str]) -> Table:
+    """Undo, in these columns, what `escaping.csv_field` does to labels."""
+    columns = dict(table.columns)
+    for name in names:
+        cells = columns[name]
+        if pa.types.is_large_string(cells.type) and pc.any(pc.match_substring_regex(cells, "^'|_x[0F]")).as_py():
+            columns[name] = mapped(cells, label_from_csv)
+    return replace(table, columns=columns)
+
+
+def _check_last_row(data: bytes, parts: Split) -> None:
+    widths = parts.widths
+    if len(widths) > 1 and not data.endswith(b"\n") and widths[-1] < widths[:-1].min():
+        raise InputError(
+            f"{parts.table.where(-1)}: the last row, which starts with {parts.table.cell('1', len(widths) - 1)}, "
+            f"has {widths[-1]} of {widths[-2]} cells, so the file seems cut short"
+        )
+
+
+def _check_against_header(parts: Split, columns: int) -> None:
+    """Extra cells mean that a separator inside a label or a number has shifted the row."""
+    if len(long := np.flatnonzero(parts.filled > columns)) and parts.widths.min() < parts.filled.max():
+        row, table = long[0], parts.table
+        raise InputError(
+            f"{table.where(row)}: {parts.filled[row]} cells under a header of {columns}, the last being "
+            f"{table.cell(str(parts.filled[row]), row)}; quote any cell that holds the separator, or set separator"
+        )
+    if len(long):
+        raise InputError(
+            f"{parts.table.where(long[0])}: the rows have {parts.filled.max()} cells and the header only {columns}; "
+            "name every column, and quote numbers with a decimal comma"
+        )
+
+
+def _without_repeated_headers(table: Table, names: list[str], notices: list[str]) -> Table:
+    """Files joined end to end repeat their header."""
+    repeats = np.ones(len(table), dtype=bool)
+    for name, cells in zip(names, table.columns.values(), strict=False):
+        if not pa.types.is_large_string(cells.type):
+            return table
+        repeats &= np.asarray(pc.equal(cells, name).fill_null(False))
+    # Under a header of two columns, a row that spells the header may be a true link between nodes of those names.
+    is_link = len(names) == 2 and any(
+        np.asarray(pc.is_in(cells, pa.array(names)))[~repeats].any() for cells in list(table.columns.values())[:2]
+    )
+    if is_link or not repeats.any():
+        return table
+    notices.append(f"skipped {repeats.sum():,} repeats of the header, from {table.where(int(repeats.argmax()))}")
+    return table.rows(~repeats)

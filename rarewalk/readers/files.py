@@ -1,0 +1,54 @@
+"""From a path to a listing, by way of the reader for its format."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from rarewalk.errors import InputError
+from rarewalk.readers.attribute_list import read_attribute_list
+from rarewalk.readers.decoding import to_utf8
+from rarewalk.readers.dimacs import read_dimacs
+from rarewalk.readers.edge_list import read_edge_list
+from rarewalk.readers.gexf import read_gexf
+from rarewalk.readers.gml import read_gml
+from rarewalk.readers.graphml import read_graphml
+from rarewalk.readers.matrix_market import read_matrix_market
+from rarewalk.readers.options import Options
+from rarewalk.readers.pajek import read_pajek
+from rarewalk.readers.recognising import text_format
+from rarewalk.readers.sparse import read_npz
+from rarewalk.readers.table import Listing
+from rarewalk.readers.tntp import read_tntp
+from rarewalk.readers.unpacking import unpack
+from rarewalk.readers.workbook import sheet_as_csv
+
+_READERS: dict[str, Callable[[bytes, str, list[str]], Listing]] = {
+    "attribute-list": read_attribute_list,
+    "dimacs": read_dimacs,
+    "gexf": read_gexf,
+    "gml": read_gml,
+    "graphml": read_graphml,
+    "matrix-market": read_matrix_market,
+    "pajek": read_pajek,
+    "tntp": read_tntp,
+}
+
+
+def read_listing(path: Path, options: Options, notices: list[str]) -> Listing:
+    data, source, kind = unpack(path, "link", options.member, notices)
+    if kind == "xlsx":
+        data = sheet_as_csv(data, source, options.sheet, "link", notices)
+        return read_edge_list(data, source, replace(options, separator=","), notices)
+    if options.sheet is not None:
+        raise InputError(f"sheet is given, but {source} is not a workbook")
+    if kind is None:
+        data = to_utf8(data, source, options.encoding, notices)
+        kind = text_format(data, source)
+    if kind == "edge-list":
+        return read_edge_list(data, source, options, notices)
+    listing = read_npz(data, source, options.directed) if kind == "npz" else _READERS[kind](data, source, notices)
+    if unused := [key for key in ("separator", "header", "comments") if getattr(options, key) is not None]:
+        notices.append(f"ignored {' and '.join(unused)}, since {source} is in the {kind} format")
+    links = replace(listing.links, decimal=options.decimal)
+    ends = (0, 1) if options.ends is None else links.end_columns(options.ends)
+    return replace(listing, links=links, ends=ends)

@@ -1,0 +1,109 @@
+"""Node tables: a file beside the network's, with a row for each node."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from rarewalk.columns import folded
+from rarewalk.errors import InputError
+from rarewalk.network import Network
+from rarewalk.readers.decoding import to_utf8
+from rarewalk.readers.delimited import read_delimited, with_labels_restored
+from rarewalk.readers.dimacs import read_dimacs_nodes
+from rarewalk.readers.heading import NODE_KEYS
+from rarewalk.readers.indexing import label_cells
+from rarewalk.readers.matrix_market import read_matrix_market_nodes
+from rarewalk.readers.node_columns import with_node_columns
+from rarewalk.readers.numbers import numbers_of
+from rarewalk.readers.options import Options
+from rarewalk.readers.recognising import text_format
+from rarewalk.readers.table import Cells, Table, as_text
+from rarewalk.readers.unpacking import unpack
+from rarewalk.readers.workbook import sheet_as_csv
+
+
+def with_node_table(network: Network, path: Path, options: Options) -> Network:
+    notices = list(network.notices)
+    table = _read(path, Options(decimal=options.decimal, encoding=options.encoding, node_key=options.node_key), notices)
+    labels = pa.array(list(network.labels), pa.large_string())
+    key = _key_column(table, labels, notices) if options.node_key is None else table.name_of(options.node_key, "node")
+    keys = as_text(label_cells(table, key))
+    rows = _rows(labels, keys)
+    if rows.max() < 0:
+        raise InputError(
+            f"no row of {table.source} is for a node of the network: column {key!r} starts with {table.cell(key, 0)}, "
+            f"and the nodes with {network.labels[0]!r}; node_key names the column of labels"
+        )
+    is_node = np.asarray(pc.is_in(keys, labels))
+    _check_repeats(table, key, keys, is_node)
+    if lacking := np.count_nonzero(rows < 0):
+        notices.append(
+            f"{lacking:,} nodes, {network.labels[int(rows.argmin())]!r} first, have no row in {table.source}"
+        )
+    if strangers := np.count_nonzero(~is_node):
+        notices.append(f"ignored {strangers:,} rows of {table.source} that are for no node of the network")
+    if replaced := [name for name in table.names if name in network.node_columns and name != key]:
+        notices.append(f"the columns {replaced} of {table.source} replace the network's own")
+    return with_node_columns(replace(network, notices=tuple(notices)), table, key, rows)
+
+
+def _read(path: Path, options: Options, notices: list[str]) -> Table:
+    data, source, binary_format = unpack(path, "node", None, notices)
+    if binary_format == "xlsx":
+        data, options = sheet_as_csv(data, source, None, "node", notices), replace(options, separator=",")
+    else:
+        data = to_utf8(data, source, options.encoding, notices)
+        kind = text_format(data, source)
+        if kind == "dimacs":
+            return read_dimacs_nodes(data, source, notices)
+        if kind == "matrix-market":
+            return read_matrix_market_nodes(data, source)
+        if kind != "edge-list":
+            raise InputError(f"node_table must be a table, but {source} is in the {kind} format")
+        if ".tntp" in source.lower():
+            data = re.sub(rb"(?m)[ \t];[ \t]*$|;$", b"", data).replace(b"~", b" ")
+    read = read_delimited(data, source, options, "node", notices)
+    table = with_labels_restored(read.table, read.table.names)
+    if read.heading.names is None and len(table.columns) == 3:
+        if all(numbers_of(table, name, []).values is not None for name in "23"):
+            notices.append(f"{source} has no header; columns 2 and 3 were taken as x and y, which position changes")
+            return table.named(["1", "x", "y"])
+    return table
+
+
+def _rows(labels: Cells, keys: Cells) -> NDArray[np.int32]:
+    return np.asarray(pc.index_in(labels, keys).fill_null(-1))
+
+
+def _key_column(table: Table, labels: Cells, notices: list[str]) -> str:
+    """The column named as an id, or else the first; but if that finds few of the nodes, the one that finds most."""
+
+    def found(name: str) -> int:
+        return int(np.count_nonzero(_rows(labels, as_text(label_cells(table, name))) >= 0))
+
+    usual = next((name for word in NODE_KEYS for name in table.names if folded(name) == word), table.names[0])
+    if 2 * found(usual) > len(labels):
+        return usual
+    best = max(table.names, key=found)
+    # Small numbers in a column of values match numbered nodes by chance.
+    if found(best) <= found(usual) or (found(usual) and numbers_of(table, best, []).values is not None):
+        return usual
+    notices.append(f"the rows of {table.source} were matched to nodes by column {best!r}; node_key changes that")
+    return best
+
+
+def _check_repeats(table: Table, key: str, keys: Cells, is_node: NDArray[np.bool_]) -> None:
+    """A node may have several rows only if they agree."""
+    first = _rows(keys, keys)
+    for row in np.flatnonzero(is_node & (first != np.arange(len(table)))):
+        for name, cells in table.columns.items():
+            if name != key and cells[int(row)] != cells[int(first[row])]:
+                raise InputError(
+                    f"{table.where(row)}: node {table.cell(key, row)} has {table.cell(name, row)} in column {name!r}, "
+                    f"but {table.cell(name, first[row])} on line {table.lines[first[row]]}"
+                )
