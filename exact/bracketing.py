@@ -34,7 +34,7 @@ def bracket(start: Trial, plan: Plan, root: int) -> tuple[Trial, int]:
     operator, potential = start.operator, start.potential
     low, high = -math.inf, math.inf
     if operator.ticks is None:
-        low, high = start.scgf + start.excess.min(), start.scgf + start.excess.max()
+        low, high = start.scgf + float(start.excess.min()), start.scgf + float(start.excess.max())
     scgf = high if operator.ticks is None else start.scgf
     share, stride, found = 0.5, 1.0, start.scgf
     for _ in range(_MOST_FACTORISATIONS):
@@ -47,13 +47,15 @@ def bracket(start: Trial, plan: Plan, root: int) -> tuple[Trial, int]:
         else:
             root, high, found = returns.root, scgf, scgf
             potential = potential + returns.potential
-            step = -returns.log_weight / returns.ticks
-            if step <= 2 * resolution or high - low <= 2 * resolution:
+            step = -returns.log_weight / returns.ticks if returns.ticks > 0 else math.inf
+            if min(step, high - low) <= 2 * resolution or -returns.log_weight <= 4 * ROUNDING:
                 break
             low = max(low, scgf - step)
             share = min(share**2, -returns.log_weight)
         if high == math.inf:
             scgf, stride = low + stride, 4 * stride
+        elif operator.ticks is not None and high - low > stride:
+            scgf, stride = high - stride, 4 * stride  # Returns that rarely end a passage give a useless lower bound.
         else:
             scgf = low + max(share * (high - low), resolution)
     return Trial(operator, found, potential), root

@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 import psutil
 from scipy.sparse import csr_array, diags_array, eye_array
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import spilu
 
 from exact.compiling import kernel
-from exact.graph import Graph, Indices
+from exact.graph import Flags, Graph, Indices
 
 # Work is counted in multiplications for one factorisation.
 _NEGLIGIBLE_WORK = 3e6
@@ -81,11 +81,15 @@ class Planner:
     def _shape(self) -> tuple[float, int]:
         """A typical distance within the core, and the size of the breadth-first level that cuts the core in two."""
         order, peeled = self._peeling
-        core = order[peeled:]
-        if len(core) == 0:
+        ordinary = ~_hubs(self._neighbours)
+        in_core = np.isin(np.flatnonzero(ordinary), order[peeled:])
+        if not in_core.any():
             return self.graph.nodes, 0
-        levels = dijkstra(self._neighbours, indices=core[0], unweighted=True)[core]
-        middle = np.sort(levels)[len(core) // 2]
+        neighbours = self._neighbours[ordinary][:, ordinary]
+        _, component = connected_components(neighbours, directed=False)
+        in_core &= component == np.argmax(np.bincount(component[in_core]))
+        levels = dijkstra(neighbours, indices=np.argmax(in_core), unweighted=True)[in_core]
+        middle = np.sort(levels)[len(levels) // 2]
         return float(middle), int(np.count_nonzero(levels == middle))
 
     def _complete(self, most_work: float, hopeful: bool) -> Plan | None:
@@ -126,10 +130,15 @@ class Planner:
         )
 
 
+def _hubs(neighbours: csr_array) -> Flags:
+    """Nodes that are eliminated last anyway. They would hide the shape of the rest, and make ordering it quadratic."""
+    return np.diff(neighbours.indptr) > 10 * np.sqrt(neighbours.shape[0])
+
+
 def _minimum_degree_order(neighbours: csr_array) -> Indices:
     """SuperLU's ordering, which SciPy gives only with a factorisation: so ask for one that drops everything."""
     degrees = np.diff(neighbours.indptr)
-    is_hub = degrees > 10 * np.sqrt(len(degrees))  # Hubs come last anyway, and make the ordering quadratic.
+    is_hub = _hubs(neighbours)
     rest = np.flatnonzero(~is_hub)
     if len(rest):
         dominant = (neighbours[rest][:, rest] + diags_array(1e3 * (degrees[rest] + 1.0))).tocsc()

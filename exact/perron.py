@@ -8,9 +8,9 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from exact.bracketing import bracket
-from exact.elimination import Planner
+from exact.elimination import Plan, Planner
 from exact.graph import Floats
-from exact.newton import is_acceptable, refine, relax
+from exact.newton import finish, is_acceptable, relax
 from exact.operator import Operator, Trial
 from exact.poisson import Poisson
 
@@ -55,10 +55,8 @@ def from_nearby(guess: Trial, planner: Planner, occupation: Floats) -> Perron | 
     """The solution, if Newton's method alone reaches it from the guess."""
     if guess.misfit > _NEAR:
         return None
-    trial = refine(guess, planner.preferred, occupation)
-    if not is_acceptable(trial, occupation):
-        return None
-    return Perron(Poisson(trial, planner.preferred, occupation), True, "newton")
+    trial = finish(guess, planner.preferred, occupation)
+    return _concluded(trial, planner.preferred, occupation, "newton") if is_acceptable(trial, occupation) else None
 
 
 def from_afar(guess: Trial, planner: Planner) -> Perron:
@@ -68,16 +66,21 @@ def from_afar(guess: Trial, planner: Planner) -> Perron:
     anchor = np.ones(graph.nodes) if ticks is None else graph.row_dot(ticks, ticks)
     anchor /= anchor.sum()
     if not plan.is_complete:
-        guess = refine(relax(guess, plan, anchor), plan, anchor)
-        converged = is_acceptable(guess, anchor)
-        if converged or planner.last_resort is None:
-            return Perron(Poisson(guess, plan, anchor), converged, "relaxation")
+        relaxed = relax(guess, plan, anchor)
+        if is_acceptable(relaxed, anchor) or planner.last_resort is None:
+            return _concluded(relaxed, plan, anchor, "relaxation")
         plan = planner.last_resort
     guess, root = bracket(guess, plan, int(np.argmax(np.where(anchor > 0, guess.excess, -np.inf))))
     anchor = np.zeros(len(anchor))
     anchor[root] = 1.0
-    trial = refine(guess, plan, anchor)
-    return Perron(Poisson(trial, plan, anchor), is_acceptable(trial, anchor), "bracketing")
+    return _concluded(finish(guess, plan, anchor), plan, anchor, "bracketing")
+
+
+def _concluded(trial: Trial, plan: Plan, anchor: Floats, method: str) -> Perron:
+    # Patches that are tied to within what is left of the excess must count as cut off from one another.
+    unsettled = float(np.max(np.abs(trial.excess) - 4 * trial.noise, initial=0.0))
+    equations = Poisson(trial, plan, anchor, discount=min(4 * unsettled, 1e-9))
+    return Perron(equations, is_acceptable(trial, anchor), method)
 
 
 def bounds(perron: Perron, uncertainty: float = 0.0) -> tuple[float, float] | None:

@@ -38,9 +38,10 @@ class Poisson:
     def __init__(self, trial: Trial, plan: Plan, anchor: Floats, discount: float = 0.0) -> None:
         self.trial, self.plan, self.anchor = trial, plan, anchor
         self.slack = _SLACK_OVER_NOISE * trial.noise + discount * trial.tick_chance
-        while (factors := self._factorise()).failed_node is not None:
+        self._factors = self._factorise()
+        while self._factors.failed_node is not None and self.slack.max() < 1:
             self.slack *= _SLACK_OVER_NOISE
-        self._factors = factors
+            self._factors = self._factorise()
 
     def solve(self, source: Floats, tolerance: float, most_iterations: int = 2000) -> Response:
         """The gain and potential of a source. `tolerance` is relative, and concerns the Krylov method alone."""
