@@ -1,13 +1,14 @@
 """Checks of single numbers that users pass, each failing with an `InputError` that names the number."""
 
 import math
+import sys
 from numbers import Integral, Real
 
 from rarewalk.errors import InputError
 
 
 def require_finite(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= sys.float_info.max:
         raise InputError(f"{name} must be a finite number, but is {value!r}")
     return float(value)
 

@@ -4,8 +4,12 @@ See Dasdan, ACM Trans. Des. Autom. Electron. Syst. 9, 385 (2004). A policy is on
 it leads to a cycle, whose mean cost is the node's gain; the node's bias is what the way there costs beyond that.
 """
 
+import hashlib
+
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import breadth_first_order
 
 from cloning.compiling import kernel
 from rarewalk.network import Floats
@@ -17,12 +21,16 @@ def lightest_cycle(offsets: Indices, heads: Indices, cost: Floats) -> Indices:
     """The links of that cycle."""
     policy = np.array(offsets[:-1])
     gain, bias = np.empty(len(policy)), np.empty(len(policy))
-    size = max(-cost.min(), cost.max())
-    while True:
-        root = _evaluate(heads, cost, policy, gain, bias)
-        slack = 1e-13 * (size + np.abs(bias).max())
-        if not _improve(offsets, heads, cost, policy, gain, bias, slack):
-            break
+    # Sweeps in this order carry news the whole length of a chain, however its nodes are numbered.
+    order = breadth_first_order(csr_array((np.ones(len(heads)), heads, offsets), shape=2 * policy.shape), 0)[0]
+    size, tried = max(-cost.min(), cost.max()), set()
+    # Rounding could lead round in a circle, so any policy that recurs is the last.
+    while (digest := hashlib.sha256(policy.data).digest()) not in tried:
+        tried.add(digest)
+        _evaluate(heads, cost, policy, gain, bias)
+        rounding = np.abs(cost[policy] - gain + bias[heads[policy]] - bias).max()
+        _improve(order, offsets, heads, cost, policy, gain, bias, 2 * rounding + 1e-13 * (size + np.abs(bias).max()))
+    root = _evaluate(heads, cost, policy, gain, bias)
     links = [policy[root]]
     while heads[links[-1]] != root:
         links.append(policy[heads[links[-1]]])
@@ -59,15 +67,19 @@ def _evaluate(heads: Indices, cost: Floats, policy: Indices, gain: Floats, bias:
 
 @kernel
 def _improve(
-    offsets: Indices, heads: Indices, cost: Floats, policy: Indices, gain: Floats, bias: Floats, slack: float
-) -> bool:
-    """Sweep up the nodes and down again, taking links to a lower gain, or to the same gain at a lower bias."""
-    nodes, changed = len(policy), False
-    for turn in range(2 * nodes):
-        node = min(turn, 2 * nodes - 1 - turn)
+    order: Indices,
+    offsets: Indices,
+    heads: Indices,
+    cost: Floats,
+    policy: Indices,
+    gain: Floats,
+    bias: Floats,
+    slack: float,
+) -> None:
+    """Sweep along `order` and back, taking links to a lower gain, or to the same gain at a lower bias."""
+    for node in np.concatenate((order, order[::-1])):
         for link in range(offsets[node], offsets[node + 1]):
             head = heads[link]
             offer = cost[link] - gain[head] + bias[head]
             if gain[head] < gain[node] or (gain[head] == gain[node] and offer < bias[node] - slack):
-                policy[node], gain[node], bias[node], changed = link, gain[head], offer, True
-    return changed
+                policy[node], gain[node], bias[node] = link, gain[head], offer

@@ -15,6 +15,9 @@ from rarewalk.constraints.targets import Accuracy, Targets
 from rarewalk.network import Floats
 from rarewalk.problem import Problem
 
+# On larger networks the survey costs more than a search, so it waits until the search runs to strong tilts.
+_MOST_LINKS_TO_SURVEY_FIRST = 200_000
+_SUSPICIOUS_TILT = 20.0
 _SATURATING_TILT = 200.0
 
 
@@ -25,6 +28,7 @@ class MeanDesign:
         self._prober, self._problem, self._targets, self._accuracy = prober, problem, targets, accuracy
         self._constrained: list[int] = np.flatnonzero(targets.constrained).tolist()
         self.has_targets = bool(self._constrained)
+        self._survey_is_cheap = not problem.is_stored or problem.network.links <= _MOST_LINKS_TO_SURVEY_FIRST
         self._last_shift = np.zeros(len(targets.origin))
 
     @cached_property
@@ -42,8 +46,8 @@ class MeanDesign:
             start = self._prober(origin)
         if not self.has_targets or (start.usable and not targets.residual(start).any()):
             return start
-        if self.reach is not None and self.out_of_reach:
-            return self._infeasible(start, self._ranges(self.reach))
+        if (self._survey_is_cheap or not start.usable) and self.out_of_reach:
+            return self._infeasible(start)
         if start.answer.verdict == "divergent":
             start = convergent_start(self._prober, targets, start)
         return self.settle(targets, start) if start.usable else start
@@ -54,25 +58,30 @@ class MeanDesign:
 
     def settle(self, targets: Targets, start: Probe) -> Probe:
         """Search from a usable probe, and judge where the search ends."""
-        give_up = _Saturation(targets, self._prober.scales) if self.reach is None else None
+        saturation = _Saturation(targets, self._prober.scales)
+
+        def give_up(probe: Probe) -> bool:
+            if can_survey(self._problem):
+                return saturation.strength(probe) > _SUSPICIOUS_TILT and self.out_of_reach
+            return saturation(probe)
+
         found = meet_targets(self._prober, targets, self._accuracy, start, give_up)
         if self._accuracy.suffices(targets, found):
             self._last_shift = found.tilt - targets.origin
             return found
+        if self.out_of_reach or (saturation.reached and found.answer.verdict == "reliable"):
+            return self._infeasible(start)
         worst = int(np.argmax(np.abs(targets.residual(found)) / self._prober.scales))
         miss = f"the mean of {self._prober.names[worst]!r} came to {found.mean[worst]:.9g}"
         miss += f", not {targets.goal(found)[worst]:.9g}"
-        if not (give_up and give_up.reached):
-            return found.doubted(f"{miss}, as it jumps or diverges too abruptly near this tilt; try a nearby target")
-        if found.answer.verdict != "reliable":
+        if saturation.reached:
             return found.doubted(f"{miss}, and a stronger tilt moves it no more; the target is probably out of reach")
-        return self._infeasible(start, self._saturated_ranges(start))
+        return found.doubted(f"{miss}, as it jumps or diverges too abruptly near this tilt; try a nearby target")
 
-    def _ranges(self, reach: Reach) -> dict[int, Range]:
-        return {index: reach.range(index) for index in self._constrained}
-
-    def _saturated_ranges(self, start: Probe) -> dict[int, Range]:
-        """For a network too large to survey: the means under the strongest tilts."""
+    def _ranges(self, start: Probe) -> dict[int, Range]:
+        """Each constrained mean's range: on a network too large to survey, its values under the strongest tilts."""
+        if self.reach is not None:
+            return {index: self.reach.range(index) for index in self._constrained}
 
         def extreme(index: int, sign: float) -> float:
             tilt = start.tilt.copy()
@@ -82,7 +91,8 @@ class MeanDesign:
 
         return {index: (extreme(index, 1), extreme(index, -1)) for index in self._constrained}
 
-    def _infeasible(self, start: Probe, ranges: dict[int, Range]) -> Probe:
+    def _infeasible(self, start: Probe) -> Probe:
+        ranges = self._ranges(start)
         names, low, high = self._prober.names, self._targets.low, self._targets.high
         beyond = [index for index, (least, most) in ranges.items() if high[index] < least or low[index] > most]
         if beyond or len(ranges) == 1:
@@ -118,14 +128,14 @@ class _Saturation:
 
     def __call__(self, probe: Probe) -> bool:
         previous, self._previous = self._previous, probe
-        if previous is not None and self._strength(probe) >= max(_SATURATING_TILT, 2 * self._strength(previous)):
+        if previous is not None and self.strength(probe) >= max(_SATURATING_TILT, 2 * self.strength(previous)):
             direction = probe.tilt - previous.tilt
             gained, remaining = (previous.mean - probe.mean) @ direction, self._targets.residual(probe) @ direction
             noise = (previous.mean_noise + probe.mean_noise) @ np.abs(direction)
             self.reached = bool(remaining > noise and gained <= noise + 1e-3 * remaining)
         return self.reached
 
-    def _strength(self, probe: Probe) -> float:
+    def strength(self, probe: Probe) -> float:
         return float(np.max(np.abs(probe.tilt - self._targets.origin) * self._scales))
 
 

@@ -19,7 +19,7 @@ _DAMPINGS = (1 / 256, 1 / 16, 1 / 4, 1.0)
 
 
 def meet_targets(
-    prober: Prober, targets: Targets, accuracy: Accuracy, start: Probe, give_up: Callable[[Probe], bool] | None = None
+    prober: Prober, targets: Targets, accuracy: Accuracy, start: Probe, give_up: Callable[[Probe], bool]
 ) -> Probe:
     """The probe that comes closest to the targets, or the first one for which `give_up` holds."""
     best, least_misfit, idle = start, math.inf, 0
@@ -30,7 +30,7 @@ def meet_targets(
             best, least_misfit = probe, misfit
         if least_misfit <= 1 or (idle >= _PATIENCE and accuracy.suffices(targets, best)):
             break
-        if give_up and give_up(probe):
+        if give_up(probe):
             return probe
     return best
 

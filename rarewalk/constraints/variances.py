@@ -36,7 +36,7 @@ class VarianceDesign:
         self.tilt_error = np.zeros(len(prober.names))
 
     def __call__(self, origin: Floats) -> Probe:
-        if not self._indices or self._means.out_of_reach:
+        if not self._indices or (self._means.has_targets and self._means.out_of_reach):
             return self._means(origin)
         for _ in range(_MOST_ROUNDS):
             before = origin

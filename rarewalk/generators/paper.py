@@ -11,12 +11,14 @@ from rarewalk.assembly import assemble
 from rarewalk.checks import require_whole
 from rarewalk.components import component_of_each_node
 from rarewalk.errors import InputError
-from rarewalk.generators.parameters import DEFAULT_SEED, MOST_NODES, random_source, require_room
+from rarewalk.generators.parameters import DEFAULT_SEED, MOST_NODES, random_source
 from rarewalk.labels import Labels
+from rarewalk.memory import require_memory
 from rarewalk.network import Network
 
 Indices = NDArray[np.integer]
 
+_PEAK_BYTES_PER_RING_NODE, _PEAK_BYTES_PER_SITE = 110, 470
 _OBSTACLE_NODES, _OBSTACLE_LINKS = 20, 60
 _SOURCE, _OBSTACLE, _TARGET = 0, 14, 19
 
@@ -81,7 +83,7 @@ def _route_counts(adjacency: Indices) -> list[int]:
 
 def _ring(nodes: int, least: int) -> Indices:
     nodes = require_whole("nodes", nodes, least=least, most=MOST_NODES)
-    require_room(nodes, 2 * nodes)
+    require_memory(_PEAK_BYTES_PER_RING_NODE * nodes, "this ring")
     return np.arange(nodes)
 
 
@@ -100,7 +102,7 @@ def disordered_lattice(side: int = 10, seed: int = DEFAULT_SEED) -> Network:
     be cut off become two-way. The link column `wraps` marks the links that wrap round.
     """
     side = require_whole("side", side, least=3, most=int(MOST_NODES**0.5))
-    require_room(side**2, 9 * side**2)
+    require_memory(_PEAK_BYTES_PER_SITE * side**2, "this lattice")
     random = random_source(seed)
     sites = np.arange(side**2)
     row, column = np.divmod(sites, side)

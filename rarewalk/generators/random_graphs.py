@@ -7,13 +7,15 @@ from cloning.compiling import kernel
 from rarewalk.assembly import assemble
 from rarewalk.checks import require_finite, require_whole
 from rarewalk.errors import InputError
-from rarewalk.generators.parameters import DEFAULT_SEED, MOST_NODES, random_source, require_room
+from rarewalk.generators.parameters import DEFAULT_SEED, MOST_NODES, random_source
 from rarewalk.labels import Labels
+from rarewalk.memory import require_memory
 from rarewalk.network import Network
 
 Nodes = NDArray[np.int32]
 
 _MOST_DRAWS_AT_ONCE = 1 << 20
+_PEAK_BYTES_PER_NODE, _PEAK_BYTES_PER_EDGE = 32, 18
 
 
 def erdos_renyi(nodes: int, mean_degree: float, seed: int = DEFAULT_SEED, directed: bool = False) -> Network:
@@ -23,9 +25,13 @@ def erdos_renyi(nodes: int, mean_degree: float, seed: int = DEFAULT_SEED, direct
         raise InputError(f"mean_degree must be above 0 and at most nodes - 1 = {nodes - 1:,}, but is {mean_degree}")
     if not isinstance(directed, bool):
         raise InputError(f"directed must be true or false, but is {directed!r}")
-    require_room(nodes, nodes * mean_degree)
+    _require_room(nodes, nodes * mean_degree * (1 if directed else 0.5))
     tails, heads = _chosen_pairs(nodes, mean_degree / (nodes - 1), directed, random_source(seed))
     return assemble(tails, heads, Labels(np.arange(nodes, dtype=np.int32)), directed=directed)
+
+
+def _require_room(nodes: int, edges: float) -> None:
+    require_memory(_PEAK_BYTES_PER_NODE * nodes + _PEAK_BYTES_PER_EDGE * edges, "this network")
 
 
 def _chosen_pairs(nodes: int, probability: float, directed: bool, random: np.random.Generator) -> tuple[Nodes, Nodes]:
@@ -55,7 +61,7 @@ def barabasi_albert(nodes: int, mean_degree: int = 4, seed: int = DEFAULT_SEED) 
             f"mean_degree must be even, since each new node brings half as many edges, but is {mean_degree}"
         )
     nodes = require_whole("nodes", nodes, least=attachments + 1, most=MOST_NODES)
-    require_room(nodes, nodes * mean_degree)
+    _require_room(nodes, nodes * attachments)
     ends = _attach_preferentially(nodes, attachments, random_source(seed))
     return assemble(ends[::2], ends[1::2], Labels(np.arange(nodes, dtype=np.int32)), directed=False)
 

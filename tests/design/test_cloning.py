@@ -5,8 +5,13 @@ import pytest
 
 from rarewalk.constraints import Constraint, design
 from rarewalk.estimating import clone
+from rarewalk.generators import generate
+from rarewalk.observables import node_value, ones
+from rarewalk.problem import Problem, Walk
 from rarewalk.rate import rate_at, rate_function
+from rarewalk.solving import solve
 from tests.design.problems import lattice, obstacle, ring
+from tests.strategies import network_of
 
 
 def assert_same_design(problem, constraints, tilt):
@@ -52,3 +57,15 @@ def test_the_bands_of_rate_functions_hold_the_exact_rates():
     for rate in (swept, rate_at(problem, {"hops": [8, 11]}, engine="cloning", seed=1)):
         exact, widths = rate_at(problem, {"hops": rate.mean[:, 0]}).rate, np.ptp(rate.band, axis=1)
         assert np.all(np.abs(rate.rate - exact) <= widths) and widths.max() < 0.01
+
+
+def test_a_network_that_is_never_stored():
+    dimension = 20
+    problem = Problem(Walk(generate("hypercube", dimension=dimension)), {"ones": ones()})
+    found = design(problem, {"ones": Constraint(at_least=0.6 * dimension)}, engine="cloning", seed=1)
+    # The number of set bits is a walk of its own, on a line.
+    counts = np.arange(dimension)
+    links = [*zip(counts, counts + 1, strict=True), *zip(counts + 1, counts, strict=True)]
+    line = Walk(network_of(links, weights=np.append(dimension - counts, counts + 1)))
+    true = solve(Problem(line, {"ones": node_value(values={n: n for n in range(dimension + 1)})}), found.tilt)
+    assert found.verdict == "reliable" and true.mean["ones"] == pytest.approx(0.6 * dimension, rel=0.01)

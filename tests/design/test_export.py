@@ -58,7 +58,7 @@ def test_labels_and_numbers_read_back(awkward, tmp_path, form):
     network = read_network(tmp_path / f"doob.{form}")
     for column in ("probability", "flux"):
         written = by_labels(awkward.network, getattr(awkward, column))
-        assert by_labels(network, network.link_column(column)) == pytest.approx(written, rel=1e-15, nan_ok=True)
+        assert by_labels(network, network.link_columns[column]) == pytest.approx(written, rel=1e-15, nan_ok=True)
 
 
 def test_csv_marks_unknown_links_and_holds_no_formula(awkward, tmp_path):

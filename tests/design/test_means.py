@@ -9,11 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+from rarewalk.assembly import assemble
 from rarewalk.constraints import Constraint, design, means
 from rarewalk.constraints.cycles import lightest_cycle
+from rarewalk.constraints.reach import Reach
 from rarewalk.errors import InputError
 from rarewalk.generators import generate
-from rarewalk.observables import crossings, degree, displacement, link_value, node_value, visits
+from rarewalk.labels import Labels
+from rarewalk.observables import crossings, current, degree, displacement, link_value, node_value, visits
 from rarewalk.passage import Passage
 from rarewalk.problem import Problem, Walk
 from rarewalk.solving import solve
@@ -220,6 +223,12 @@ def test_an_observable_that_no_tilt_moves():
     assert design(problem, {"drift": Constraint(mean=0.01)}).reachable["drift"] == pytest.approx((0, 0), abs=1e-12)
 
 
+def test_a_large_network_is_surveyed_only_when_the_search_runs_away(monkeypatch):
+    monkeypatch.setattr(means, "_MOST_LINKS_TO_SURVEY_FIRST", 0)
+    found = design(lattice(), {"local": Constraint(mean=0.3)})
+    assert found.reachable == {"local": (-0.25, 0.25)} and 1 < found.diagnostics["design"]["evaluations"] < 6
+
+
 def test_a_network_too_large_to_survey_is_judged_by_saturation(monkeypatch):
     monkeypatch.setattr(means, "can_survey", lambda problem: False)
     assert design(lattice(), {"local": Constraint(mean=0.2)}).mean["local"] == pytest.approx(0.2, rel=1e-9)
@@ -234,6 +243,7 @@ def test_a_network_too_large_to_survey_is_judged_by_saturation(monkeypatch):
         (lambda: Constraint(mean=1, at_most=2), "found mean and at_most"),
         (lambda: Constraint(at_least=2, at_most=1), "above"),
         (lambda: Constraint(mean=math.nan), "finite"),
+        (lambda: Constraint(mean=10**400), "finite"),
         (lambda: Constraint(variance="min"), '"max"'),
         (lambda: Constraint(variance=-1), "negative"),
         (lambda: design(ring(), {"hop": Constraint(mean=8)}), "did you mean 'hops'"),
@@ -246,3 +256,12 @@ def test_a_network_too_large_to_survey_is_judged_by_saturation(monkeypatch):
 def test_bad_input(attempt, message):
     with pytest.raises(InputError, match=message):
         attempt()
+
+
+def test_the_reach_of_very_long_cycles():
+    problem = Problem(Walk(generate("alternating-ring", nodes=100_000)), {}, Passage(links=[(100_000, 1)]))
+    assert Reach(problem, np.ones(1)).range(0) == (pytest.approx(100_000), math.inf)
+    nodes = np.random.default_rng(1).permutation(20_000)
+    shuffled = assemble(nodes, np.roll(nodes, 1), Labels(np.arange(20_000)), directed=False)
+    problem = Problem(Walk(shuffled), {"round": current([nodes[:2]])})
+    assert Reach(problem, np.ones(1)).range(0) == pytest.approx((-1 / 20_000, 1 / 20_000))
