@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from rarewalk.answers import Estimate
 from rarewalk.figures.style import FAINT, INK, PALETTE, VERMILION, given_or_new, legend_below
@@ -82,8 +82,12 @@ def plot_rounds(estimates: Mapping[str, Estimate], *, ax: Axes | None = None) ->
             beside * walkers, values - estimate.scgf, half_widths, marker=marker, color=PALETTE[place], lw=1, capsize=2
         )
         entries[label] = bars.lines[0]
-    ax.set(xscale="log", xlim=(min(sizes) / 2, 2 * max(sizes)), xlabel="walkers", ylabel="SCGF − final estimate")
-    ax.set_xticks(np.unique(np.geomspace(min(sizes), max(sizes), 2).round()) if len(sizes) > 3 else sorted(sizes))
+        if correction := estimate.diagnostics.get("bias_correction"):
+            ax.plot(beside * walkers[-1], -correction, "_", color=PALETTE[place], markersize=14, markeredgewidth=2)
+    if any(estimate.diagnostics.get("bias_correction") for estimate in estimates.values()):
+        entries["before bias correction"] = Line2D([], [], color=INK, marker="_", markersize=14, mew=2, linestyle="")
+    ax.set(xscale="log", xlim=(min(sizes) / 3, 3 * max(sizes)), xlabel="walkers", ylabel="SCGF − final estimate")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 3) if max(sizes) < 30 * min(sizes) else (1,)))
     ax.xaxis.set(major_formatter=StrMethodFormatter("{x:,.0f}"), minor_formatter=NullFormatter())
     legend_below(ax, entries)
     return ax

@@ -14,7 +14,7 @@ from rarewalk.figures.style import INK, colour_key, colours_for, given_or_new, l
 from rarewalk.horizon import Horizon
 from rarewalk.problem import HOPS
 
-_MOST_STEMS = 12
+_MOST_STEMS = 6
 _INVISIBLE = 1e-5
 
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
 from matplotlib.typing import ColorType
 from numpy.typing import NDArray
 
@@ -17,13 +18,15 @@ from rarewalk.errors import InputError
 from rarewalk.figures.landmarks import Landmarks, find_landmarks, mark_landmarks, name_nodes
 from rarewalk.figures.layout import HIDDEN_BELOW, MOST_LAID_OUT, flagged, lay_out, return_step, visible_links
 from rarewalk.figures.strokes import Strokes
-from rarewalk.figures.style import BLUE, FAINT, GREY, INK, MAP_SIZE, VERMILION, given_or_new, legend_below
+from rarewalk.figures.style import BLUE, FAINT, GREY, INK, MAP_SIZE, VERMILION, fit_height, given_or_new, legend_below
 from rarewalk.network import Floats, Network
 
 _MOST_LINKS = 50_000
 _MOST_DETAILED = 400
 _MOST_NAMED, _FEW_NAMED = 40, 8
-_THINNEST = 0.35
+_MOST_SHOWN_WHOLE = 150
+# In points.
+_THINNEST, _ROOMY, _POINTS_ACROSS = 0.35, 18, 350
 
 
 def plot_fluxes(
@@ -48,17 +51,20 @@ def plot_fluxes(
     drawable = np.repeat(placed, network.degrees) & placed[network.heads] & ~return_step(doob)
     visible = visible_links(doob)
     links = visible[drawable[visible]][-_MOST_LINKS:]
-    ax = given_or_new(ax, MAP_SIZE)
+    is_new, ax = ax is None, given_or_new(ax, MAP_SIZE)
     ax.set_axis_off()
     strokes = Strokes(network, places, links, detailed=len(links) <= _MOST_DETAILED)
     in_view = _frame(ax, places, strokes, landmarks)
     _draw_network(ax, network, places, drawable, in_view)
     entries = _draw_fluxes(ax, doob.flux, strokes, colour) if len(links) else {}
     entries |= mark_landmarks(ax, network, places, landmarks)
-    name_nodes(ax, network, places, _nodes_to_name(doob, places, links, landmarks))
+    # Among short links, nobody could tell which node a name belongs to.
+    busiest = _busiest_nodes(doob, placed, links) if _link_length(ax, strokes) >= _ROOMY else []
+    marked = [node for nodes in landmarks.values() for node in nodes[:_FEW_NAMED].tolist()]
+    name_nodes(ax, network, places, list(dict.fromkeys(marked + busiest)), strokes.lines)
     title = f"showing {len(links):,} of the {len(visible):,} links above 1/200" if len(links) < len(visible) else None
     legend_below(ax, entries, title=title)
-    return ax
+    return fit_height(ax) if is_new else ax
 
 
 def _doob_of(answer: Answer | Doob) -> Doob:
@@ -85,18 +91,20 @@ def _frame(ax: Axes, places: Floats, strokes: Strokes, landmarks: Landmarks) -> 
     """Sets the view, with a small map to locate it if it is a close-up. Returns which nodes are in it."""
     placed = places[np.isfinite(places).all(axis=1)]
     whole = np.ptp(placed, axis=0).max() or 1.0
-    large = len(placed) > MOST_LAID_OUT and len(strokes.links) > 0
+    large = len(placed) > _MOST_SHOWN_WHOLE and len(strokes.links) > 0
     subject = [strokes.lines.reshape(-1, 2), *([places[nodes] for nodes in landmarks.values()] if large else [placed])]
     low, high = np.nanmin(np.vstack(subject), axis=0), np.nanmax(np.vstack(subject), axis=0)
     size = (high - low).max() or whole / 20
-    close_up = large and size < whole / 2
-    reach = np.full(2, 0.85 * size) if close_up else np.maximum(high - low, size / 3) / 2 + 0.07 * size
+    close_up = large and size < whole / 3
+    reach = np.full(2, 0.8 * size) if close_up else np.maximum(high - low, size / 3) / 2 + 0.09 * size
     low, high = (low + high) / 2 - reach, (low + high) / 2 + reach
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     if close_up:
         locator = ax.inset_axes((0.0, 0.8, 0.2, 0.2), xticks=[], yticks=[], aspect="equal", anchor="NW", zorder=8)
         locator.plot(*placed[:: 1 + len(placed) // _MOST_LINKS].T, ",", color=GREY, rasterized=True)
-        locator.plot(*((low + high) / 2), "s", markersize=max(4, 110 * size / whole), color=VERMILION, fillstyle="none")
+        locator.add_patch(
+            Rectangle((low[0], low[1]), 2 * reach[0], 2 * reach[1], color=VERMILION, fill=False, zorder=3)
+        )
         locator.spines[:].set_color(GREY)
     return ((places >= low) & (places <= high)).all(axis=1)
 
@@ -112,16 +120,17 @@ def _draw_network(
     background = LineCollection(list(lines), colors=FAINT, linewidths=0.35 if crowded else 0.7, rasterized=crowded)
     ax.add_collection(background, autolim=False).set_zorder(1)
     if in_view.sum() <= MOST_LAID_OUT:
-        size = 22 if in_view.sum() <= _MOST_NAMED else 7
+        size = float(np.clip(800 / max(1, in_view.sum()), 3, 22))
         x, y = places[in_view].T
-        ax.scatter(x, y, s=size, color="white", edgecolors=INK, linewidths=0.6, zorder=5)
+        ax.scatter(x, y, s=size, color="white", edgecolors=INK, linewidths=0.5, zorder=5)
 
 
 def _draw_fluxes(ax: Axes, flux: Floats, strokes: Strokes, colour: ColorType) -> dict[str, Artist]:
     """Draws the links, and returns the legend's key to their widths."""
     largest = flux[strokes.links].max()
     shares = flux[strokes.links] / largest
-    widest = float(np.clip(36 / np.sqrt(shares.sum()), 1.2, 4.5))
+    length = _link_length(ax, strokes)
+    widest = float(np.clip(min(36 / np.sqrt(shares.sum()), 2.5 + length / 12), 1.0, 4.5))
 
     def look(share: Floats) -> tuple[Floats, Floats]:
         # Below a hairline, width can tell no more, so weak links are paler as well.
@@ -132,10 +141,10 @@ def _draw_fluxes(ax: Axes, flux: Floats, strokes: Strokes, colour: ColorType) ->
     many = len(shares) > 5 * _MOST_DETAILED
     lines = LineCollection(list(strokes.lines), colors=colours, linewidths=widths, capstyle="round", rasterized=many)
     ax.add_collection(lines, autolim=False).set(zorder=3, label="_fluxes")
-    if strokes.detailed:
+    if strokes.detailed and length >= _ROOMY:
         places, markers = strokes.arrow_heads()
         x, y = places.T
-        ax.scatter(x, y, s=(2 + 1.1 * widths) ** 2, color=colours, linewidths=0, zorder=4).set_paths(markers)
+        ax.scatter(x, y, s=(3 + 1.3 * widths) ** 2, color=colours, linewidths=0, zorder=4).set_paths(markers)
     samples = np.array([1, 0.3, 0.03])
     return {
         f"flux {largest * share:.2g}": Line2D([], [], linewidth=width, color=tuple(shade))
@@ -143,12 +152,13 @@ def _draw_fluxes(ax: Axes, flux: Floats, strokes: Strokes, colour: ColorType) ->
     }
 
 
-def _nodes_to_name(doob: Doob, places: Floats, links: NDArray[np.intp], landmarks: Landmarks) -> list[int]:
-    """All the nodes of a small picture, or else the busiest few; the marked ones first."""
-    nodes = np.flatnonzero(np.isfinite(places).all(axis=1))
-    most = _MOST_NAMED
-    if len(nodes) > _MOST_NAMED:
-        nodes = np.unique(doob.network.heads[links])
-        most = _MOST_NAMED if len(nodes) <= _MOST_NAMED / 2 else _FEW_NAMED
-    busiest = nodes[np.argsort(-doob.occupation[nodes], kind="stable")]
-    return list(dict.fromkeys(np.concatenate([*landmarks.values(), busiest[:most]]).tolist()))[:most]
+def _link_length(ax: Axes, strokes: Strokes) -> float:
+    """About how long a typical link is on the page, in points."""
+    return _POINTS_ACROSS * strokes.typical_length / max(np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim()))
+
+
+def _busiest_nodes(doob: Doob, placed: NDArray[np.bool_], links: NDArray[np.intp]) -> list[int]:
+    """All the nodes of a small picture, or else those that the flux passes, or the busiest few of those."""
+    nodes = np.flatnonzero(placed) if placed.sum() <= _MOST_NAMED else np.unique(doob.network.heads[links])
+    ordered = nodes[np.argsort(-doob.occupation[nodes], kind="stable")]
+    return ordered[: _MOST_NAMED if len(nodes) <= _MOST_NAMED else _FEW_NAMED].tolist()

@@ -1,6 +1,6 @@
 """The nodes that a flux map marks and names."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from matplotlib import patheffects
@@ -14,8 +14,9 @@ from rarewalk.figures.style import GREEN, INK, ORANGE, VERMILION, literal
 from rarewalk.network import Floats, Network
 
 _MARKERS = {"source": ("o", GREEN), "target": ("s", ORANGE), "obstacle": ("X", VERMILION)}
-# A character of a name, and a line, as shares of the picture's width.
-_CHARACTER, _LINE = 0.017, 0.035
+# A character of a name, a line of text, and its gap from the node, as shares of the picture's width.
+_CHARACTER, _LINE, _GAP = 0.016, 0.032, 0.017
+_SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (0.8, 0.8), (-0.8, 0.8), (0.8, -0.8), (-0.8, -0.8)])
 
 Landmarks = dict[str, NDArray[np.integer]]
 
@@ -45,19 +46,36 @@ def mark_landmarks(ax: Axes, network: Network, positions: Floats, landmarks: Lan
     return entries
 
 
-def name_nodes(ax: Axes, network: Network, positions: Floats, nodes: Iterable[int]) -> None:
-    """Writes the label of each node in turn, except where it would run into an earlier one."""
-    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
-    width = max(right - left, top - bottom)
-    taken: list[tuple[float, float, float]] = []
+def name_nodes(ax: Axes, network: Network, positions: Floats, nodes: Sequence[int], lines: Floats) -> None:
+    """Writes each node's label on the side that `lines` leave clearest, unless it would run into an earlier one."""
+    low, high = np.transpose([ax.get_xlim(), ax.get_ylim()])
+    width = (high - low).max()
+    along = np.linspace(0, 1, 12)[:, None, None, None]
+    inked = np.vstack([(lines[:, :-1] * along + lines[:, 1:] * (1 - along)).reshape(-1, 2), positions[nodes]])
+    taken: list[tuple[Floats, Floats]] = []
     for node in nodes:
-        x, y = positions[node]
         text = literal(network.labels[node], 16)
-        reach = (len(text) + 1) * _CHARACTER * width / 2
-        clear = all(abs(x - a) > reach + other or abs(y - b) > _LINE * width for a, b, other in taken)
-        if clear and left < x < right and bottom < y < top:
-            taken.append((x, y, reach))
+        reach = width * np.array([(len(text) + 0.5) * _CHARACTER, _LINE]) / 2
+        near = inked[(np.abs(inked - positions[node]) < 2 * reach + _GAP * width).all(axis=1)]
+        free = [
+            centre
+            for centre in positions[node] + _SIDES * (reach + _GAP * width)
+            if (centre - reach >= low).all()
+            and (centre + reach <= high).all()
+            and not any((np.abs(centre - other) < reach + size).all() for other, size in taken)
+        ]
+        if free:
+            centre = min(free, key=lambda centre: (np.abs(near - centre) < reach).all(axis=1).sum())
+            taken.append((centre, reach))
             halo = [patheffects.withStroke(linewidth=2.2, foreground="white")]
-            ax.annotate(
-                text, (x, y), (0, 7), textcoords="offset points", ha="center", size=8, path_effects=halo, zorder=7
+            ax.text(
+                centre[0],
+                centre[1],
+                text,
+                ha="center",
+                va="center",
+                size=8,
+                path_effects=halo,
+                zorder=7,
+                in_layout=False,
             )

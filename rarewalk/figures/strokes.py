@@ -24,7 +24,7 @@ class Strokes:
         starts, ends = places[tails], places[heads]
         wraps = flagged(network.link_columns, "wraps", network.links)[links]
         inner = np.abs(ends - starts)[~wraps & (tails != heads)]
-        typical = float(np.median(inner)) if inner.any() else _extent(positions) / 4
+        self.typical_length = typical = float(np.median(inner)) if inner.any() else _extent(positions) / 4
         stubs = _stubs(ends[wraps] - starts[wraps], min(typical, _extent(positions) / 4))
         starts, ends = np.append(starts, ends[wraps] - stubs), np.append(ends, ends[wraps])
         ends[np.flatnonzero(wraps)] = places[tails[wraps]] + stubs
@@ -34,9 +34,9 @@ class Strokes:
         self.links, self.detailed = links[rows], detailed
         self.points = starts[:, None] + (ends - starts)[:, None] * along
         if detailed:
-            two_way = np.isin(heads * network.nodes + tails, tails * network.nodes + heads)[rows]
+            two_way = (np.isin(heads * network.nodes + tails, tails * network.nodes + heads) & ~wraps)[rows]
             self.points -= (2j * _BOW * two_way * (ends - starts))[:, None] * along * (1 - along)
-        radius = min(typical / 4, _extent(positions) / 20)
+        radius = min(typical / 4, _extent(positions) / (20 if detailed else 80))
         self.points[loops] += 1j * radius * (1 - np.exp(2j * np.pi * along))
 
     @property

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from matplotlib import colormaps, rc_context
+from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -33,6 +33,14 @@ def given_or_new(ax: Axes | None, size: tuple[float, float] = CHART_SIZE) -> Axe
     return pyplot.figure(figsize=size, layout="constrained").add_subplot()
 
 
+def fit_height(ax: Axes) -> Axes:
+    """Trims the figure of a lone map that is wider than it is tall."""
+    if ax.get_aspect() == 1:
+        spare = max(0.0, 1 - ax.get_data_ratio())
+        ax.figure.figure.set_figheight(MAP_SIZE[1] - spare * (MAP_SIZE[0] - 0.6))
+    return ax
+
+
 def literal(text: str, longest: int = 28) -> str:
     """A user's label as matplotlib must be given it to draw it unchanged, cut short if it would not fit."""
     text = "".join(character if character.isprintable() else " " for character in text)
@@ -55,17 +63,20 @@ def colour_key(colours: Mapping[str, ColorType]) -> dict[str, Artist]:
 
 
 def legend_below(ax: Axes, entries: dict[str, Artist], title: str | None = None) -> None:
-    """A legend under the axes and their labels, where it can hide no data."""
-    if not entries:
+    """A legend under the axes and their labels, where it can hide no data. A lone exact curve needs none."""
+    if set(entries) <= {"exact"}:
         return
+    columns = min(3, max(1, 54 // (max(map(len, entries)) + 5)))
+    # matplotlib fills a column at a time, and entries read better by rows.
+    labels = [label for column in range(columns) for label in list(entries)[column::columns]]
     drop = 36 if ax.axison else 2
     ax.legend(
-        entries.values(),
-        entries,
+        [entries[label] for label in labels],
+        labels,
         loc="upper center",
         bbox_to_anchor=(0.5, 0.0),
         bbox_transform=ax.transAxes + _down(ax, drop),
-        ncols=min(3, max(1, 54 // (max(map(len, entries)) + 5))),
+        ncols=columns,
         frameon=False,
         fontsize="small",
         title=title,
@@ -85,8 +96,7 @@ def save_figure(drawing: Axes | Figure, path: str | os.PathLike[str]) -> tuple[P
     stem = Path(path).with_suffix("") if Path(path).suffix.lower() in (".png", ".pdf") else Path(path)
     png, pdf = Path(f"{stem}.png"), Path(f"{stem}.pdf")
     stem.parent.mkdir(parents=True, exist_ok=True)
-    # Journals refuse matplotlib's default Type 3 fonts.
-    with rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure.savefig(png, dpi=_DOTS_PER_INCH)
         with _layout_kept(figure):

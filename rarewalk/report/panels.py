@@ -82,10 +82,7 @@ def _rate_function(sweep: Sweep) -> Iterator[Panel]:
 
 
 def _distributions(numbered: Numbered) -> Iterator[Panel]:
-    horizons = [
-        [horizon for horizon in (point.exact_horizon, point.cloning_horizon) if horizon and horizon.values is not None]
-        for _, point in numbered
-    ]
+    horizons = [[horizon for horizon in point.horizons.values() if horizon.values is not None] for _, point in numbered]
     if chosen := [horizon for pair in spread([pair for pair in horizons if pair], _MOST_CURVES) for horizon in pair]:
         yield Panel("distribution", "The distribution at the horizon.", partial(plot_distribution, chosen))
 

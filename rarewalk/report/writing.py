@@ -9,13 +9,12 @@ from matplotlib import style
 from matplotlib.figure import Figure
 
 from rarewalk.errors import InputError
-from rarewalk.figures.style import save_figure
+from rarewalk.figures.style import fit_height, save_figure
 from rarewalk.report import wording
 from rarewalk.report.panels import Panel, choose_panels
 from rarewalk.results import Results, load
-from rarewalk.results.files import replace_files
+from rarewalk.results.files import REPORT_FILE, replace_files
 
-REPORT_FILE = "report.html"
 _FIGURES_FOLDER = "figures"
 _DRAWN_LIST = ".drawn"
 
@@ -47,7 +46,7 @@ def _draw(panels: list[Panel], folder: Path) -> dict[str, str]:
     with style.context("default"):
         for panel in panels:
             ax = panel.draw(ax=Figure(panel.size, layout="constrained").add_subplot())
-            png, _ = save_figure(ax, folder / panel.name)
+            png, _ = save_figure(fit_height(ax), folder / panel.name)
             images[panel.name] = base64.b64encode(png.read_bytes()).decode()
     return images
 

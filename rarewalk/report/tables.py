@@ -1,0 +1,68 @@
+"""The cells of the report's tables, as plain text."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from rarewalk.answers import Answer, Range
+from rarewalk.figures.quantities import describe_tilt, tilt_symbol
+from rarewalk.horizon import Horizon
+from rarewalk.report.selection import Numbered
+from rarewalk.results import Point
+
+_EFFORT = {
+    "walkers": "walkers",
+    "replicas": "replicas",
+    "steps": "steps",
+    "burn_in": "burn-in",
+    "lag": "lag",
+    "sweeps": "guide sweeps",
+    "correlation_time": "correlation time",
+    "ancestors": "ancestors",
+    "bias_correction": "bias correction",
+}
+
+
+def value_group(number: int, point: Point, answers: Mapping[str, Answer | Horizon]) -> dict[str, Any]:
+    """One point's part of a table, with a row for each quantity and a column for each engine."""
+    found = [name for name in point.tilt if any(answer.tilt[name] != point.tilt[name] for answer in answers.values())]
+    columns = [_column(answer, found) for answer in answers.values()]
+    rows = {title: [column[title] for column in columns] for title in columns[0]}
+    return {
+        "title": f"Point {number}" + (f": {describe_tilt(point.tilt)}" if point.tilt else ""),
+        "engines": list(answers),
+        "judgement": point.comparison and point.comparison["verdict"],
+        "rows": {title: cells for title, cells in rows.items() if any(cells)},
+    }
+
+
+def _column(answer: Answer | Horizon, found_tilts: list[str]) -> dict[str, str]:
+    means, covariances = getattr(answer, "mean_interval", {}), getattr(answer, "covariance_interval", {})
+    cells = {"verdict": answer.verdict} | {tilt_symbol(name): f"{answer.tilt[name]:.6g}" for name in found_tilts}
+    cells["SCGF"] = _measured(answer.scgf, getattr(answer, "interval", None), digits=10)
+    for name in answer.tilt:
+        variance = getattr(answer, "covariance", {}).get(name, {}).get(name)
+        cells[f"mean of {name}"] = _measured(answer.mean.get(name), means.get(name))
+        cells[f"variance of {name}"] = _measured(variance, covariances.get(name, {}).get(name))
+    return cells
+
+
+def effort_rows(shown: Numbered) -> Iterator[dict[str, str]]:
+    for number, point in shown:
+        if point.cloning and point.cloning.walker_steps:
+            found = {title: point.cloning.diagnostics.get(key) for key, title in _EFFORT.items()}
+            cells = {
+                title: f"{value:,}" if isinstance(value, int) else _measured(value, None, 3)
+                for title, value in found.items()
+            }
+            yield {"point": str(number), **cells, "walker-steps": f"{point.cloning.walker_steps:.2g}"}
+
+
+def _measured(value: float | None, interval: Range | None, digits: int = 6) -> str:
+    """A value to the digits that its interval justifies, with the distance to the interval's farther end."""
+    if value is None or not math.isfinite(value):
+        return ""
+    reach = max(value - interval[0], interval[1] - value) if interval else math.nan
+    if not 0 < reach < math.inf:
+        return f"{value + 0.0:.{digits}g}"
+    return f"{round(value, 1 - math.floor(math.log10(reach))) + 0.0:.14g} ± {reach:.2g}"
