@@ -1,16 +1,17 @@
 """Checks of single numbers that users pass, each failing with an `InputError` that names the number."""
 
 import math
-import sys
+from contextlib import suppress
 from numbers import Integral, Real
 
 from rarewalk.errors import InputError
 
 
 def require_finite(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= sys.float_info.max:
-        raise InputError(f"{name} must be a finite number, but is {value!r}")
-    return float(value)
+    with suppress(OverflowError):
+        if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+            return float(value)
+    raise InputError(f"{name} must be a finite number, but is {value!r}")
 
 
 def require_whole(name: str, value: object, *, least: int, most: float = math.inf) -> int:

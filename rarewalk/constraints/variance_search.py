@@ -99,7 +99,8 @@ class VarianceSearch:
             jumps |= bool(roots)
         if not self._sound():
             return self._untilted
-        if jumps or self._meets_wall("unreliable") or self._meets_wall("divergent", below=wanted):
+        blurred = any(abs(point.variance - wanted) <= point.variance_noise for point in self._sound())
+        if jumps or blurred or self._meets_wall("unreliable") or self._meets_wall("divergent", below=wanted):
             closest = min(self._sound(), key=lambda point: abs(point.variance - wanted))
             miss = f"the variance of {self._name!r} came to {closest.variance:.9g}, not {wanted:.9g}"
             return self._at(closest.tilt).doubted(f"{miss}; try a target nearer to that")
@@ -164,6 +165,8 @@ class VarianceSearch:
             wide = [
                 (a, b) for a, b in pairwise(self._points()) if a.mean - b.mean > piece + a.mean_noise + b.mean_noise
             ]
+            if not wide:
+                return
             for a, b in wide:
                 self._look((a.tilt + b.tilt) / 2)
 
