@@ -33,6 +33,12 @@ class StoredChain:
     def has_passages(self) -> bool:
         return self.ends is not None
 
+    @property
+    def reach(self) -> Floats:
+        """The most that one step adds to each observable, and then to a passage's count of steps."""
+        greatest = [max(values.max(), -values.min()) for values, _ in self.observables]
+        return np.array(greatest + [1.0] * self.has_passages, dtype=np.float64)
+
     def adjacency(self) -> "StoredChain":
         """The chain whose growth rate normalises the maximal-entropy walk."""
         return StoredChain(self.offsets, self.heads, self.weights, (), maximal_entropy=True)

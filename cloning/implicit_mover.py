@@ -21,11 +21,6 @@ class ModelFault(ValueError):
     """A model's functions broke their contract."""
 
 
-@njit
-def _no_guide(state: Words, tilt: Floats) -> float:
-    return 0.0
-
-
 @dataclass(frozen=True, eq=False)
 class ImplicitChain:
     """`observables` lists the columns that the tilt and the means refer to.
@@ -66,15 +61,14 @@ class ImplicitMover:
         return replace(self, chain=replace(self.chain, guide=None), slopes=np.zeros_like(self.slopes))
 
     def place(self, replica: int, key: np.uint64, first: int, states: Words) -> None:
-        _place(self.chain.start, self.chain.guide or _no_guide, self.tilt, key, first, replica % 2 == 1, states)
+        _place(self.chain.start, self.chain.guide, self.tilt, key, first, replica % 2 == 1, states)
 
     def move(self, stint: Stint, old: Words, parents: Indices, new: Words, log_weights: Floats) -> tuple[int, int, int]:
         chain, count = self.chain, len(parents)
         new[:, :count] = old.take(parents, axis=1)
         if stint.moves:
             shape = (chain.words, chain.most_links, chain.observables, not chain.maximal_entropy)
-            functions = (chain.links, chain.guide or _no_guide)
-            _move(*functions, *shape, self.tilt, self.slopes, *stint[:4], new, log_weights)
+            _move(chain.links, chain.guide, *shape, self.tilt, self.slopes, *stint[:4], new, log_weights)
         return count * stint.moves, count, count
 
 
@@ -86,7 +80,7 @@ def _place(start: Any, guide: Any, tilt: Floats, key: np.uint64, first: int, tog
         start(random_word(key, 0 if together else first + walker), state)
         for word in range(len(state)):
             states[word, walker] = state[word]
-        numbers[-1, walker] = guide(state, tilt)
+        numbers[-1, walker] = 0.0 if guide is None else guide(state, tilt)
 
 
 @njit(error_model="numpy")
@@ -119,7 +113,7 @@ def _move(
             if not 0 < degree <= most_links:
                 raise ModelFault("the model listed no links, or more than most_links, for a state")
             for link in range(degree):
-                exponents[link] = guide(heads[link], tilt)
+                exponents[link] = 0.0 if guide is None else guide(heads[link], tilt)
             for column in range(len(tilt)):
                 pull = tilt[column] + slopes[column]
                 if pull != 0:

@@ -34,7 +34,6 @@ def set_up_implicit(
         mover,
         guided,
         reach=np.ones(len(chain.observables)),
-        budget=min(3_000_000_000, 20_000_000_000 // (chain.most_links + 5)),
         fewest_walkers=chain.patches * is_tilted,
     )
 

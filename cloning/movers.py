@@ -41,10 +41,12 @@ class Stint(NamedTuple):
 
 
 class Mover(Protocol):
-    """`level` is the part of the growth rate that the mover takes out of the weights."""
+    @property
+    def layout(self) -> Layout: ...
 
-    layout: Layout
-    level: float
+    @property
+    def level(self) -> float:
+        """The part of the growth rate that the mover takes out of the weights."""
 
     def place(self, replica: int, key: np.uint64, first: int, states: Words) -> None:
         """Fill in the starting states of the walkers numbered from `first`. Odd replicas use another start."""

@@ -7,7 +7,6 @@ with every weight lowered, a floor.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,11 +25,11 @@ _PATIENCE = 64  # sweeps before divergence is suspected
 _COST = 4  # of a sweep in logarithms, against one in plain numbers
 
 
-@dataclass(frozen=True)
 class Divergence(Exception):
-    """The weight of passages that never end grows by `growth` a step."""
+    """The logarithm of the weight of passages that never end grows by `growth` a step."""
 
-    growth: float
+    def __init__(self, growth: float) -> None:
+        self.growth = growth
 
 
 def find_passage_guide(
@@ -40,7 +39,7 @@ def find_passage_guide(
 
     Raises `Divergence` where the sum over passages is proved infinite.
     """
-    sweeper = _PassageSweeper(operator, ends, effort, slack)
+    sweeper = PassageSweeper(operator, ends, effort, slack)
     floor, ceiling = -math.inf, math.inf
     precision = effort.wanted_gap(0) / 8
     while sweeper.has_sweeps_left:
@@ -61,7 +60,7 @@ def find_passage_guide(
     return Guide(sweeper.gauge, level, floor, ceiling, sweeper.sweeps, starts)
 
 
-class _PassageSweeper:
+class PassageSweeper:
     def __init__(self, operator: Operator, ends: NDArray[np.bool_], effort: Effort, slack: tuple[float, float]) -> None:
         self.operator, self.ends, self.effort, self.slack = operator, ends, effort, slack
         self.sweeps = 0
@@ -94,6 +93,15 @@ class _PassageSweeper:
                 self.entry_value[self.entries] += (growth - growth.max()) / 2
             if self.sweeps == _PATIENCE:
                 _check_convergent(self.operator, self.ends, self.effort, self.slack)
+
+    def prepend_passage(self, entry_value: Floats, precision: float) -> bool:
+        """Make h that of one passage before `entry_value`. False if the sweeps ran out first."""
+        self.gauge += (entry_value - self.entry_value)[self.entries].max()
+        self.entry_value = entry_value
+        while self.has_sweeps_left:
+            if max(map(abs, self._sweep(self.gauge, 0.0))) <= precision:
+                return True
+        return False
 
     def bound(self, margin: float, slack: float, patience: int) -> float:
         """A ceiling for a positive `margin`, a floor for a negative one; infinite if none is proved in time."""

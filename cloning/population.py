@@ -14,7 +14,7 @@ from cloning import resampling
 from cloning.journal import Arrays
 from cloning.migration import migrate
 from cloning.movers import Mover, Stint
-from cloning.primitives import Words, derive_key
+from cloning.primitives import Indices, Words, derive_key
 from cloning.team import Team
 
 _LONGEST_TICK = 4096
@@ -63,6 +63,11 @@ class Population:
             self._move(0, new_passage=False)
             self._parents = self._unchanged
         return self._walkers[:, : self.count]
+
+    @property
+    def last_generation(self) -> tuple[Words, Indices]:
+        """On a single rank, straight after a tick: the walkers as they arrived, and the parent of each survivor."""
+        return self._walkers, self._parents
 
     @property
     def ledgers(self) -> Words:

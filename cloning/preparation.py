@@ -42,7 +42,6 @@ class Setup:
     mover: Mover
     guided: bool
     reach: Floats
-    budget: int
     bounds: tuple[float, float] | None = None
     sweeps: int = 0
     log_scale: float = 1.0
@@ -71,13 +70,11 @@ def set_up_stored(
     tagged = links <= _FLUXES_UP_TO_LINKS if settings.fluxes is None else settings.fluxes
     tables = build_tables(chain, operator, gauge, 0.0 if chain.has_passages else level, tagged, team)
     layout = Layout(1, len(chain.observables) + chain.has_passages, chain.has_passages, links * tagged)
-    reach = [max(values.max(), -values.min()) for values, _ in chain.observables] + [1.0] * chain.has_passages
     bounded = math.isfinite(guide.floor) and math.isfinite(guide.ceiling)
     return Setup(
         StoredMover(tables, starts, layout, level),
         guided,
-        np.array(reach, dtype=np.float64),
-        budget=3_000_000_000,
+        chain.reach,
         bounds=(guide.floor, guide.ceiling) if bounded else None,
         sweeps=guide.sweeps,
         log_scale=float(max(gauge.max(), -gauge.min()) + abs(level)),

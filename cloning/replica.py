@@ -1,7 +1,8 @@
 """The run of one population, from its start or from a checkpoint to the record of its time series."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from cloning.population import Population
 from cloning.primitives import Floats
 from cloning.team import Team
 
+Result = TypeVar("Result")
 _MOST_BINS = 64
 _WORK_BETWEEN_POLLS = 2_000_000  # walker-steps on each rank
 _TICK_WORK = 3000  # a tick's fixed cost, in walker-steps
@@ -46,10 +48,6 @@ class Plan:
         """The steps before the first measured bin."""
         return self.steps % self.lag + self.lag * -(-self.burn_in_bins * self.blocks // self.bins)
 
-    def work(self, walker_steps: int, ticks: int) -> int:
-        """Walker-steps, or what the ticks cost in that unit where walkers are few or mostly waiting."""
-        return max(walker_steps, ticks * max(self.walkers, _TICK_WORK))
-
     def bin_of(self, block: int) -> int:
         return block * self.bins // self.blocks
 
@@ -71,19 +69,33 @@ class Record(NamedTuple):
     spread: Floats
 
 
+def work_of(walkers: int, walker_steps: int, ticks: int) -> int:
+    """Walker-steps, or what the ticks cost in that unit where walkers are few or mostly waiting."""
+    return max(walker_steps, ticks * max(walkers, _TICK_WORK))
+
+
 def run_replicas(mover: Mover, plan: Plan, name: str, team: Team, journal: Journal) -> list[Record]:
     """All the replicas of a round. `name` keys their random numbers and their checkpoints."""
 
-    def run(replica: int, group: Team) -> Record | None:
-        try:
-            return _Replica(mover, plan, replica, f"{name}-{replica}", group, journal).run()
-        except Stopped:
-            return None  # the other groups are waiting to hear from this one
+    def run(replica: int, group: Team) -> Record:
+        return _Replica(mover, plan, replica, f"{name}-{replica}", group, journal).run()
 
-    records = team.map(run, range(plan.replicas))
-    if any(record is None for record in records):
+    return map_unless_stopped(team, run, range(plan.replicas))
+
+
+def map_unless_stopped(team: Team, run: Callable[[int, Team], Result], replicas: range) -> list[Result]:
+    """`Team.map`, where `Stopped` in one group is raised in all, once the others have heard of it."""
+
+    def attempt(replica: int, group: Team) -> Result | None:
+        try:
+            return run(replica, group)
+        except Stopped:
+            return None
+
+    results = [result for result in team.map(attempt, replicas) if result is not None]
+    if len(results) < len(replicas):
         raise Stopped
-    return [record for record in records if record is not None]
+    return results
 
 
 class _Replica:
@@ -100,7 +112,7 @@ class _Replica:
         lead_in = plan.steps % plan.lag
         next_poll = 0.0
         while counters.time < plan.steps:
-            work = plan.work(counters.walker_steps, counters.ticks)
+            work = work_of(plan.walkers, counters.walker_steps, counters.ticks)
             if self.mover.layout.passages and work > plan.most_work:
                 break
             if work >= next_poll:

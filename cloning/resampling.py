@@ -39,12 +39,12 @@ def greatest(log_weights: Floats) -> float:
 def integer_weights(log_weights: Floats, top: float, bits: int, weights: NDArray[np.int64]) -> tuple[int, int]:
     """Fill `weights` with 2^bits exp(log weight - top). Returns their sum, and their squares' to `SQUARE_BITS`."""
     scale = 2.0**bits
-    total = squares = 0
+    total = squares = np.int64(0)
     for index in range(len(log_weights)):
         weights[index] = weight = np.int64(vector_exp(log_weights[index] - top) * scale + 0.5)
         total += weight
         squares += (weight >> (bits - SQUARE_BITS)) ** 2
-    return total, squares
+    return int(total), int(squares)
 
 
 @kernel

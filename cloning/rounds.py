@@ -8,15 +8,14 @@ from cloning.estimators import fluxes, summarise
 from cloning.journal import Journal
 from cloning.preparation import Radius, Setup
 from cloning.primitives import Floats
-from cloning.replica import Plan, run_replicas
+from cloning.replica import Plan, run_replicas, work_of
 from cloning.settings import Settings
 from cloning.sizing import first_plan, next_lag, next_plan
 from cloning.team import Team
-from cloning.verdict import FEWEST_BLOCKS, Assessment
+from cloning.verdict import FEWEST_BLOCKS, UNENDING, Assessment, over_budget
 
 _LONGEST_PASSAGE = 100_000  # steps on average, in a run of given size
 _FINE_FLUXES_UP_TO_LINKS = 5000
-_UNENDING = "passages did not end within the budget, so x may be at or near the divergence; raise x, or raise budget"
 
 
 @dataclass(frozen=True)
@@ -40,16 +39,16 @@ class Rounds:
         self, setup: Setup, radius: Radius, settings: Settings, name: str, team: Team, journal: Journal
     ) -> None:
         self.setup, self.radius, self.name, self.team, self.journal = setup, radius, name, team, journal
-        self.budget = settings.budget or setup.budget
-        self.settings = replace(settings, budget=self.budget)
+        assert settings.budget
+        self.settings, self.budget = settings, settings.budget
         self.passages = setup.mover.layout.passages
-        self.outcome = Outcome(_UNENDING, 0)
+        self.outcome = Outcome(UNENDING, 0)
         self.assessments: list[Assessment] = []
 
     def of_given_size(self, steps: int) -> Outcome:
         lag = min(self.settings.lag or self.pilot_lag(max(1, steps // FEWEST_BLOCKS)), steps)
         walkers = self.settings.walkers or 1024
-        self.outcome = Outcome(_UNENDING, 0)
+        self.outcome = Outcome(UNENDING, 0)
         self._run(Plan(walkers, steps, lag, self.settings.replicas, max(walkers, 4096) * steps * _LONGEST_PASSAGE))
         return self.outcome
 
@@ -65,13 +64,9 @@ class Rounds:
             plan = next_plan(
                 self.assessments, self.outcome.flux_error if refine_fluxes else None, work, left, self.settings
             )
-        if not self.outcome.reason and (excess := float(np.max(last.half_widths / last.goal))) > 1:
-            what = "tolerance" if last.half_widths[0] > last.goal[0] else "mean_tolerance"
-            reason = (
-                f"the budget of {self.budget:.2g} walker-steps left an interval {excess:.2g} times wider than asked"
-            )
-            return replace(self.outcome, reason=f"{reason}; raise budget or {what}")
-        return self.outcome
+        if self.outcome.reason:
+            return self.outcome
+        return replace(self.outcome, reason=over_budget(last.half_widths, last.goal, self.budget))
 
     def pilot_lag(self, longest: int) -> int:
         """The shortest lag that outlasts the correlations in small populations, but at most `longest`."""
@@ -103,4 +98,4 @@ class Rounds:
             flux_error=flux_error,
             rounds=[*before.rounds, row | {"half_width": float(assessment.half_widths[0])}],
         )
-        return plan.work(made, ticks)
+        return work_of(plan.walkers, made, ticks)

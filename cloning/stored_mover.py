@@ -66,7 +66,7 @@ def _move(
     one, two, three, step = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(stride)
     sums, tags = new_numbers[2:], new[-1]
     steps_row = len(node_rows) + len(link_rows)
-    made = live_before = live_after = 0
+    made = live_before = live_after = np.int64(0)
     for begin in range(0, len(parents), _TILE):
         tile = range(np.uint64(begin), np.uint64(min(begin + _TILE, len(parents))))
         for row in range(len(new)):
@@ -131,4 +131,4 @@ def _move(
         for k in range(live):
             new[0, walker[k]] = node[k]
         live_after += np.int64(live)
-    return made, live_before, live_after
+    return int(made), int(live_before), int(live_after)

@@ -102,7 +102,7 @@ class Sweeper:
         if not len(self._link_factor):
             self._link_factor = team.shared_array(operator.links, np.float64)
         log_ratio = self._node_factor[mine]
-        _gauge_rows(operator, self._gauge, mine.start, self._link_factor, log_ratio)
+        gauge_rows(operator, self._gauge, mine.start, self._link_factor, log_ratio)
         self._level = max(team.gather(float(log_ratio.max(initial=-math.inf))))
         np.exp(log_ratio - self._level, out=log_ratio)
         self._values[mine] = 1.0
@@ -143,7 +143,8 @@ def _sweep_rows(
 
 
 @kernel
-def _gauge_rows(operator: Operator, gauge: Floats, first: int, probability: Floats, log_ratio: Floats) -> None:
+def gauge_rows(operator: Operator, gauge: Floats, first: int, probability: Floats, log_ratio: Floats) -> None:
+    """For the rows from `first` on, fill in the guided walk's probabilities and ln((Wh)/h)."""
     weights = np.empty(greatest_degree(operator.offsets))
     for row in range(len(log_ratio)):
         total, log_ratio[row] = row_weights(operator, gauge, first + row, weights)

@@ -189,6 +189,6 @@ class Team:
         views = [memory[start : start + size] for start, size in zip(starts, sizes, strict=False)]
         while buffers:
             last = len(buffers) - 1
-            views[last][:] = np.frombuffer(buffers.pop().raw(), np.uint8)
+            views[last][:] = np.asarray(buffers.pop().raw())
         machine.barrier()
         return pickle.loads(outline, buffers=views)

@@ -15,6 +15,7 @@ from cloning.settings import Settings
 FEWEST_BLOCKS = 16
 MOST_WALKERS = 1 << 20
 FEWEST_ANCESTORS = 25
+UNENDING = 'passages did not end within the budget; set guide = "auto", or raise x or budget'
 _LEAST_EFFECTIVE_SHARE = 0.01
 _SINGLE_PRECISION = 2.0**-23
 
@@ -26,6 +27,38 @@ class Doubt(NamedTuple):
     remedy: str | None
 
 
+def wanted_half_widths(value: Floats, settings: Settings) -> Floats:
+    return np.append(settings.tolerance, settings.mean_tolerance * (np.abs(value[1:]) + 0.1))
+
+
+def over_budget(half_widths: Floats, goal: Floats, budget: int) -> str | None:
+    """The reason to give when a run that sizes itself has ended short of its goal."""
+    if (excess := float(np.max(half_widths / goal))) <= 1:
+        return None
+    what = "tolerance" if half_widths[0] > goal[0] else "mean_tolerance"
+    return f"a budget of {budget:.2g} walker-steps left an interval {excess:.2g} times too wide; raise budget or {what}"
+
+
+def against_bounds(
+    estimate: float, error: float, bounds: tuple[float, float], tolerance: float, sweeps: int, guided: bool
+) -> tuple[tuple[float, float], list[Doubt]]:
+    """Walkers cannot tell of a patch that they never found, so the interval always reaches the ceiling."""
+    floor, ceiling = bounds
+    doubts = []
+    if (hidden := ceiling - max(floor, estimate + error)) > max(tolerance, error):
+        reason = f"after {sweeps:,} sweeps the ceiling is still {hidden:.2g} above the estimate"
+        doubts.append(Doubt(f"{reason}, so a faster patch may be hiding; raise sweeps", None))
+    if (outside := max(floor - estimate, estimate - ceiling)) > max(2 * error, tolerance / 10 * guided):
+        reason = f"the estimate lies {outside:.2g} outside the proved bounds, so the walkers miss paths that matter"
+        doubts.append(Doubt(f'{reason}; raise walkers, with guide = "auto"', "walkers"))
+    if not guided:
+        return (floor if estimate - error > ceiling else estimate - error, max(estimate + error, ceiling)), doubts
+    if ceiling - floor <= tolerance:
+        return bounds, doubts
+    # Walkers that start where (Wh)/h is greatest can read high, by about as much as the ceiling does.
+    return (max(2 * min(estimate, ceiling) - ceiling - error, floor), ceiling), doubts
+
+
 class Assessment:
     """`value`, `goal` and `error` have an entry for the growth rate and then one for each sum."""
 
@@ -34,7 +67,7 @@ class Assessment:
         self.guided, self.sweeps = setup.guided, setup.sweeps
         passages = setup.mover.layout.passages
         self.value = summary.value.copy()
-        self.goal: Floats = np.append(settings.tolerance, settings.mean_tolerance * (np.abs(self.value[1:]) + 0.1))
+        self.goal = wanted_half_widths(self.value, settings)
         length = self.value[-1] if passages else 1.0
         # The radius weighs on every step, so it acts as a tilt on a passage's length.
         self.carried = radius.error * np.append(length, np.abs(summary.covariance[:, -1:]).ravel() * passages)
@@ -55,29 +88,16 @@ class Assessment:
             remedy = "walkers" if setup.fewest_walkers <= MOST_WALKERS else None
             self.doubts.insert(0, Doubt(f"{reason}; read this as a lower bound, or use a smaller network", remedy))
         if setup.bounds:
-            self._weigh_bounds(setup.bounds[0] - arithmetic, setup.bounds[1] + arithmetic)
+            self.bounds = (setup.bounds[0] - arithmetic, setup.bounds[1] + arithmetic)
+            self.interval, doubts = against_bounds(
+                self.value[0], self.error[0], self.bounds, settings.tolerance, setup.sweeps, setup.guided
+            )
+            self.doubts[:0] = doubts
+            self.value[0] = np.clip(self.value[0], *self.interval)
 
     @property
     def half_widths(self) -> Floats:
         return np.append((self.interval[1] - self.interval[0]) / 2, self.error[1:])
-
-    def _weigh_bounds(self, floor: float, ceiling: float) -> None:
-        """Walkers cannot tell of a patch that they never found, so the interval always reaches the ceiling."""
-        self.bounds = (floor, ceiling)
-        estimate, error, tolerance = self.value[0], self.error[0], self.goal[0]
-        outside = max(floor - estimate, estimate - ceiling)
-        if outside > max(2 * error, tolerance / 10 if self.guided else 0.0):
-            what = "raise walkers" if self.guided else 'set guide = "auto", or raise walkers'
-            reason = f"the walkers' estimate lies {outside:.2g} outside the proved bounds, so they miss trajectories"
-            self.doubts.insert(0, Doubt(f"{reason} that matter; {what}", "walkers"))
-        if (hidden := ceiling - max(floor, estimate + error)) > max(tolerance, error):
-            reason = f"after {self.sweeps:,} sweeps the ceiling is still {hidden:.2g} above the estimate"
-            self.doubts.insert(0, Doubt(f"{reason}, so a faster patch may be hiding; raise sweeps", None))
-        if self.guided:
-            self.value[0] = estimate = min(max(estimate, floor), ceiling)
-            self.interval = (max(estimate - error, floor), ceiling)
-        else:
-            self.interval = (floor if estimate - error > ceiling else estimate - error, max(estimate + error, ceiling))
 
     def _sampling_doubts(self) -> Iterator[Doubt]:
         summary, plan, goal = self.summary, self.plan, self.goal

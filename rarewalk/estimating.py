@@ -1,6 +1,7 @@
 """Cloning, for a `Problem`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,22 @@ from cloning.engine import Chain, Engine
 from cloning.footprint import bytes_on_machine
 from cloning.implicit_mover import ImplicitChain, ModelFault
 from cloning.journal import Journal
+from cloning.passage_guide import Divergence
 from cloning.preparation import SHARED_FROM_LINKS
-from cloning.rounds import Outcome
+from cloning.primitives import Floats, Words
 from cloning.settings import Settings
+from cloning.stored_mover import NODE_MASK
 from cloning.team import Team
-from cloning.verdict import Assessment
+from cloning.verdict import UNENDING
 from rarewalk.answers import Estimate
+from rarewalk.checks import require_whole
+from rarewalk.cloned_answers import divergence_fields, estimate_from, horizon_fields
 from rarewalk.cloning_settings import checked_settings
-from rarewalk.doob import Doob
 from rarewalk.errors import InputError
+from rarewalk.horizon import Horizon, checked_steps, integer_increments, start_node
+from rarewalk.implicit.model import label_of
 from rarewalk.memory import require_memory
-from rarewalk.problem import HOPS, Problem
+from rarewalk.problem import Problem
 
 
 def clone(problem: Problem, tilt: Mapping[str, float] | None = None, *, comm: Any = None, **settings: Any) -> Estimate:
@@ -31,6 +37,31 @@ def clone(problem: Problem, tilt: Mapping[str, float] | None = None, *, comm: An
     With an mpi4py communicator `comm`, all of its ranks must make the call, and all get the answer.
     """
     return make_cloner(problem, comm, **settings).clone(tilt)
+
+
+def clone_horizon(
+    problem: Problem,
+    tilt: Mapping[str, float] | None = None,
+    *,
+    steps: int,
+    start: object = None,
+    distribution: str | None = None,
+    comm: Any = None,
+    **settings: Any,
+) -> Horizon:
+    """As `solve_horizon`, by cloning, with the keywords of `clone`."""
+    cloner = make_cloner(problem, comm, **settings)
+    return cloner.clone_horizon(tilt, steps=steps, start=start, distribution=distribution)
+
+
+def clone_trajectories(
+    problem: Problem, tilt: Mapping[str, float] | None = None, *, count: int = 1, steps: int, **settings: Any
+) -> list[list[str]]:
+    """Biased trajectories of `steps` steps, or passages, as lists of node labels, with the keywords of `clone`.
+
+    They are ancestral lines of one population, so two may share their beginning. They carry no verdict.
+    """
+    return make_cloner(problem, **settings).clone_trajectories(tilt, count, steps)
 
 
 def make_cloner(problem: Problem, comm: Any = None, **settings: Any) -> "Cloner":
@@ -57,49 +88,62 @@ class Cloner:
 
     def clone(self, tilt: Mapping[str, float] | None = None, precision: float = 1.0) -> Estimate:
         """`precision` scales the wanted half-widths."""
-        vector = self.problem.tilt_vector(tilt)
-        named = dict(zip(self.problem.names, vector.tolist(), strict=True))
+        vector, named = self._tilt(tilt)
+        with self._blaming_model():
+            return estimate_from(self.problem, self.settings, named, self.engine.estimate(vector, precision))
+
+    def clone_horizon(
+        self,
+        tilt: Mapping[str, float] | None = None,
+        *,
+        steps: int,
+        start: object = None,
+        distribution: str | None = None,
+    ) -> Horizon:
+        problem, steps, (vector, named) = self.problem, checked_steps(steps), self._tilt(tilt)
+        origin, label = _origin(problem, start)
+        if distribution is not None:
+            problem.tilt_vector({distribution: 0.0})  # for its check of the name
+            if problem.is_stored:
+                integer_increments(problem, distribution)
+        counted = None if distribution is None else problem.names.index(distribution)
         try:
-            outcome = self.engine.estimate(vector, precision)
+            with self._blaming_model():
+                outcome = self.engine.horizon(vector, steps, origin, counted)
+        except Divergence as divergence:
+            return Horizon(tilt=named, steps=steps, start=label, **divergence_fields(named, divergence.growth))
+        if outcome is None:
+            return Horizon(tilt=named, steps=steps, start=label, verdict="unreliable", reason=UNENDING)
+        if np.any(outcome.totals != np.rint(outcome.totals)):
+            raise InputError(f"a distribution needs whole increments, and those of {distribution!r} are not")
+        return Horizon(tilt=named, steps=steps, start=label, **horizon_fields(problem, outcome, steps, distribution))
+
+    def clone_trajectories(self, tilt: Mapping[str, float] | None, count: int, steps: int) -> list[list[str]]:
+        problem, (vector, named) = self.problem, self._tilt(tilt)
+        count, steps = require_whole("count", count, least=1), require_whole("steps", steps, least=1)
+        walkers = max(self.settings.walkers or 2048, 4 * count)
+        require_memory(walkers * steps * (24 + 8 * (problem.model.words if problem.model else 0)), "the trajectories")
+        try:
+            with self._blaming_model():
+                paths = self.engine.trajectories(vector, count, steps, walkers)
+        except Divergence as divergence:
+            raise InputError(divergence_fields(named, divergence.growth)["reason"]) from None
+        if problem.model:
+            return [[label_of(state[:-1]) for state in path] for path in paths]
+        return [list(problem.network.labels[path[:, 0] & NODE_MASK]) for path in paths]
+
+    def _tilt(self, tilt: Mapping[str, float] | None) -> tuple[Floats, dict[str, float]]:
+        vector = self.problem.tilt_vector(tilt)
+        return vector, dict(zip(self.problem.names, vector.tolist(), strict=True))
+
+    @contextmanager
+    def _blaming_model(self) -> Iterator[None]:
+        try:
+            yield
         except ModelFault as fault:
             if self.engine.team.size > 1:
                 raise  # perhaps on this rank alone, so the job must be aborted
             raise InputError(str(fault)) from None
-        if outcome.divergence is not None:
-            critical = named[HOPS] + outcome.divergence
-            reason = f"passages that never end outweigh the rest for x below {critical:.6g}; raise x"
-            return Estimate(tilt=named, verdict="divergent", reason=reason, critical_x=critical)
-        if outcome.assessment is None:
-            return Estimate(tilt=named, verdict="unreliable", reason=outcome.reason, walker_steps=outcome.walker_steps)
-        return self._estimate(named, outcome, outcome.assessment)
-
-    def _estimate(self, tilt: dict[str, float], outcome: Outcome, last: Assessment) -> Estimate:
-        places = {name: place for place, name in enumerate(self.problem.names)}
-        mean, error = last.value[1:].tolist(), last.error[1:].tolist()
-        covariance, spread = last.summary.covariance.tolist(), last.covariance_error.tolist()
-        return Estimate(
-            tilt=tilt,
-            verdict="unreliable" if outcome.reason else "reliable",
-            reason=outcome.reason,
-            scgf=float(last.value[0]),
-            interval=(float(last.interval[0]), float(last.interval[1])),
-            bounds=last.bounds and (float(last.bounds[0]), float(last.bounds[1])),
-            mean={name: mean[i] for name, i in places.items()},
-            mean_interval={name: (mean[i] - error[i], mean[i] + error[i]) for name, i in places.items()},
-            covariance={a: {b: covariance[i][j] for b, j in places.items()} for a, i in places.items()},
-            covariance_interval={
-                a: {
-                    b: (covariance[i][j] - spread[i][j], covariance[i][j] + spread[i][j])
-                    for b, j in places.items()
-                    if np.isfinite(spread[i][j])
-                }
-                for a, i in places.items()
-            },
-            doob=None if outcome.flux is None else _doob(self.problem, outcome.flux),
-            flux_error=outcome.flux_error,
-            walker_steps=outcome.walker_steps,
-            diagnostics=_diagnostics(last, self.settings) | {"rounds": outcome.rounds},
-        )
 
 
 def warm_up(problem: Problem) -> None:
@@ -140,28 +184,12 @@ def _chain(problem: Problem) -> Chain:
     return StoredChain(network.offsets, network.heads, network.weights, observables, problem.ends, maximal_entropy)
 
 
-def _doob(problem: Problem, flux: np.ndarray) -> Doob:
-    network = problem.network
-    leaving = np.repeat(np.add.reduceat(np.nan_to_num(flux), network.offsets[:-1]), network.degrees)
-    return Doob(network, flux / leaving, flux, problem.ends, returns=bool(problem.passage and problem.passage.returns))
-
-
-def _diagnostics(last: Assessment, settings: Settings) -> dict[str, Any]:
-    plan, summary = last.plan, last.summary
-    return {
-        "seed": settings.seed,
-        "guide": settings.guide if isinstance(settings.guide, str) else "given",
-        "sweeps": last.sweeps,
-        "walkers": plan.walkers,
-        "steps": plan.steps,
-        "burn_in": plan.burn_in,
-        "replicas": plan.replicas,
-        "lag": plan.lag,
-        "standard_error": float(summary.standard_error[0]),
-        "degrees_of_freedom": summary.degrees_of_freedom,
-        "bias_correction": float(summary.correction[0]),
-        "ancestors": summary.ancestors,
-        "effective_share": summary.effective_share,
-        "correlation_time": summary.correlation_time,
-        "history": summary.history,
-    }
+def _origin(problem: Problem, start: object) -> tuple[int | Words, str]:
+    """A horizon's start as the engine takes it, and its label."""
+    if problem.model is None:
+        node = start_node(problem, start)
+        return node, problem.network.labels[node]
+    if problem.kind != "standard":
+        raise InputError("a finite horizon of the maximal-entropy walk needs a stored network")
+    state = problem.model.first_state() if start is None else problem.model.state(start)
+    return state, label_of(state)

@@ -38,8 +38,6 @@ class Passage:
             raise InputError("a passage needs either source and target, or links")
         self.source = None if source is None else str(source)
         self.target = None if target is None else str(target)
-        if links is None and self.source == self.target:
-            raise InputError(f"the passage's source and target are both {self.source!r}; for cycles, give links")
         self.links = label_pairs([(target, source)] if links is None else links)
 
     def __repr__(self) -> str:
@@ -54,6 +52,8 @@ class Passage:
         """The network that the walk runs on, and which of its links end a passage."""
         pairs = [(network.node(tail), network.node(head)) for tail, head in self.links]
         if self.returns:
+            if pairs[0][0] == pairs[0][1]:
+                raise InputError(f"the passage's source and target are both {self.source!r}; for cycles, give links")
             network = _with_return_link(network, *pairs[0])
         for pair, (tail, head) in zip(pairs, self.links, strict=True):
             if network.find_link(*pair) is None:

@@ -75,7 +75,7 @@ def _degree(model: ImplicitNetwork, logarithm: bool) -> LinkFunction:
 
 
 def _listed(model: ImplicitNetwork, steps: list[tuple[str, str, float]], any_tail: bool) -> LinkFunction:
-    tails, heads = (np.array([_state(model, step[end]) for step in steps]) for end in (0, 1))
+    tails, heads = (np.array([model.state(step[end]) for step in steps]) for end in (0, 1))
     values = np.array([step[2] for step in steps])
 
     @njit
@@ -89,12 +89,3 @@ def _listed(model: ImplicitNetwork, steps: list[tuple[str, str, float]], any_tai
         return total
 
     return listed
-
-
-def _state(model: ImplicitNetwork, label: str) -> Words:
-    words = label.split(":")
-    if len(words) != model.words or not all(word.isdecimal() and int(word) < 2**64 for word in words):
-        raise InputError(
-            f"unknown node {label!r}; a state is named by its {model.words} words in decimal, joined by ':'"
-        )
-    return np.array([int(word) for word in words], np.uint64)

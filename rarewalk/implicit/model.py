@@ -69,6 +69,13 @@ class ImplicitNetwork:
         _call("start", self.start, np.uint64(seed), state)
         return state
 
+    def state(self, label: object) -> Words:
+        """The inverse of `label_of`."""
+        words = str(label).split(":")
+        if len(words) != self.words or not all(word.isdecimal() and int(word) < 2**64 for word in words):
+            raise InputError(f"unknown node {label!r}; a state is named by its words in decimal, joined by ':'")
+        return np.array([int(word) for word in words], np.uint64)
+
     def links_from(self, state: Words) -> Links:
         """One state's links, checked."""
         # With room to spare, so that a model which lists too many is caught rather than corrupting memory.

@@ -52,11 +52,17 @@ def hypercube(dimension: int) -> ImplicitNetwork:
 def exclusion_ring(sites: int, particles: int) -> ImplicitNetwork:
     """A step moves one particle clockwise onto an empty site. Bit i of the state is site i.
 
-    Its columns are `degree`, `log-degree`, and `laps`, which counts hops from the last site to the first.
+    Its columns are `degree`, `log-degree`, `laps` (hops from the last site to the first), and `wave-1` to `wave-4`:
+    the structure factor at the longest wavelengths. Those relax slowest, so the learnt guide gains most from them.
     """
     sites = require_whole("sites", sites, least=2, most=64)
     particles = require_whole("particles", particles, least=1, most=sites - 1)
     last, logarithm = np.uint64(sites - 1), np.log(np.maximum(np.arange(sites), 1))
+    waves = min(4, sites // 2)
+    phase = np.exp(2j * np.pi * np.outer(np.arange(1, waves + 1), np.arange(64)) / sites) / math.sqrt(particles)
+    of_hop = np.roll(phase[:, :sites], -1, axis=1) - phase[:, :sites]
+    bits = np.arange(256)[:, None] >> np.arange(8) & 1
+    of_byte = np.ascontiguousarray((phase.reshape(waves, 8, 1, 8) * bits).sum(axis=3))
 
     def start(seed: np.uint64, state: Words) -> None:
         state[0], left = 0, particles
@@ -79,10 +85,18 @@ def exclusion_ring(sites: int, particles: int) -> ImplicitNetwork:
             degree = count_ones(free_to_hop(ring))
             values[0, count], values[1, count], values[2, count] = degree, logarithm[degree], wraps
             count += 1
+        for wave in range(waves):
+            amplitude = 0j
+            for byte in range(8):
+                amplitude += of_byte[wave, byte, state[0] >> np.uint64(8 * byte) & np.uint64(255)]
+            for link in range(count):
+                after = amplitude + of_hop[wave, np.uint64(count_ones((state[0] & ~heads[link, 0]) - _ONE))]
+                values[3 + wave, link] = after.real**2 + after.imag**2
         return count
 
+    columns = ["degree", "log-degree", "laps", *(f"wave-{wave + 1}" for wave in range(waves))]
     most_links, nodes = min(particles, sites - particles), math.comb(sites, particles)
-    return ImplicitNetwork(start, links, most_links=most_links, columns=["degree", "log-degree", "laps"], nodes=nodes)
+    return ImplicitNetwork(start, links, most_links=most_links, columns=columns, nodes=nodes)
 
 
 def torus(side: int = 1000, dimension: int = 2, disorder: float = 0.0, seed: int = 1) -> ImplicitNetwork:
