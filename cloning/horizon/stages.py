@@ -64,30 +64,35 @@ def stored_course(chain: StoredChain, tilt: Floats, start: int, steps: int, guid
         chain, caveat = _as_standard_walk(chain, effort)
     operator = tilted_operator(chain, tilt)
     stage = partial(_stage, chain, operator, start)
-    stages = [stage(0, operator.plain_gauge, operator.plain_gauge)]
     watched = slice(None) if chain.ends is None else np.unique(chain.heads[chain.ends])
-    bounds, done = None, 0
+    stages: list[Stage] = []
+    bounds, done, later, next_stage = None, 0, operator.plain_gauge, 0.0
     for done, (earlier, later) in enumerate(_look_back(chain, operator, effort), 1):
-        is_cheap = done * (operator.links + 2000) <= _LINKS_IN_EXACT_STAGES
-        if guided and (done == 1 or is_cheap or done - 1 >= stages[-1].left * _STAGE_GROWTH):
-            earlier_stages = stages if done > 1 else []
-            stages = [*earlier_stages, stage(done - 1, later if chain.has_passages else earlier, earlier)]
+        if guided and done * (operator.links + 2000) <= _LINKS_IN_EXACT_STAGES:
+            stages.append(stage(done - 1, later, earlier))
+        elif guided and done >= next_stage:
+            stages.append(stage(done - 1, later if chain.has_passages else earlier, earlier))
+            next_stage = done * _STAGE_GROWTH
         known, growth = later[start] - operator.plain_gauge[start], (later - earlier)[watched]
         bounds = (known + (steps - done) * growth.min(), known + (steps - done) * growth.max())
         if done == steps or np.ptp(growth) < _SETTLED:
             break
+    stages.append(stage(done, later, later) if guided else stage(0, operator.plain_gauge, operator.plain_gauge))
     caveat = caveat or (None if bounds else "the sweeps gave no bounds to check the walkers by; raise sweeps")
     return Course(stages[::-1], chain.reach, operator.plain_gauge, bounds, done, caveat)
 
 
 def _stage(chain: StoredChain, operator: Operator, start: int, left: int, before: Floats, after: Floats) -> Stage:
     def mover() -> Mover:
-        link_term = operator.link_term
-        if chain.ends is not None:
-            link_term = link_term + chain.ends * (after - before)[chain.heads]
-        tables = build_tables(chain, operator._replace(link_term=link_term), before, 0.0, False, Team())
+        if chain.ends is None:
+            gauge, regauged = after, operator._replace(node_term=operator.node_term + after - before)
+        else:
+            on_ending = chain.ends * (after - before)[chain.heads]
+            gauge, regauged = before, operator._replace(link_term=operator.link_term + on_ending)
         layout = Layout(1, len(chain.reach), chain.has_passages)
-        return StoredMover(tables, (Start(np.array([start])),), layout, 0.0)
+        return StoredMover(
+            build_tables(chain, regauged, gauge, 0.0, False, Team()), (Start(range(start, start + 1)),), layout, 0.0
+        )
 
     return Stage(left, cache(mover) if operator.links <= _CACHED_LINKS else mover, before, after)
 
