@@ -12,7 +12,7 @@ from matplotlib.typing import ColorType
 
 from rarewalk.answers import Answer, Estimate
 from rarewalk.errors import InputError
-from rarewalk.figures.quantities import Quantity, by_engine, describe_tilt, listed, swept_tilts
+from rarewalk.figures.quantities import Quantity, by_engine, describe_tilt, listed, swept_tilts, varying_tilts
 from rarewalk.figures.style import BLUE, FAINT, INK, colour_key, colours_for, given_or_new, legend_below
 from rarewalk.network import Floats
 from rarewalk.problem import HOPS
@@ -35,8 +35,10 @@ def plot_curve(
     value of any other swept tilt gets a curve of its own. Unreliable points are crosses, off the curve.
     """
     found = listed(answers)
+    if not found[0].tilt:
+        raise InputError("these answers have no tilt to plot against")
     swept = swept_tilts(found)
-    across = Quantity.among(found, "tilt", against or next(iter(swept or found[0].tilt), None))
+    across = Quantity.among(found, "tilt", against or next(iter(swept or found[0].tilt)))
     up = Quantity.among(found, quantity, name)
     families = _families(found, [tilt for tilt in swept if tilt != across.name] if len(swept) > 1 else [])
     ax = given_or_new(ax)
@@ -54,8 +56,8 @@ def plot_curve(
 def plot_rate_function(answers: Iterable[Answer | None], *, ax: Axes | None = None) -> Axes:
     """Plot the rate function of the observable whose tilt varies, or a colour map of it where two do."""
     found = listed(answers)
-    groups = by_engine(found)
-    rates = [rate_function(group) for group in groups if any(answer.verdict == "reliable" for answer in group)]
+    groups = [group for group in by_engine(found) if any(answer.verdict == "reliable" for answer in group)]
+    rates = [rate_function(group, varying_tilts(found)) for group in groups]
     if not rates:
         raise InputError("a rate function needs reliable answers, and there are none")
     axes = [Quantity.among(found, "mean", name) for name in rates[0].names]

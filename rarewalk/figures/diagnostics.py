@@ -57,10 +57,14 @@ def plot_history(estimates: Mapping[str, Estimate], *, ax: Axes | None = None) -
     for (label, estimate), colour, marker in zip(estimates.items(), PALETTE, _MARKERS, strict=False):
         steps, values = np.array(estimate.diagnostics["history"], dtype=float).T
         (entries[label],) = ax.plot(steps, values - estimate.scgf, marker=marker, markersize=3, color=colour, lw=1)
+        if estimate.interval:
+            low, high = np.array(estimate.interval) - estimate.scgf
+            ax.vlines(steps[-1], low, high, color=colour, alpha=0.3, linewidth=5)
         if burn_in := estimate.diagnostics.get("burn_in"):
             ax.axvline(burn_in, color=colour, linestyle="dotted", linewidth=1)
     if any(estimate.diagnostics.get("burn_in") for estimate in estimates.values()):
         entries["end of burn-in"] = Line2D([], [], color=INK, linestyle="dotted", linewidth=1)
+    entries["final interval"] = Patch(color=INK, alpha=0.3, linewidth=0)
     ax.set(xlabel="step", ylabel="SCGF − final estimate")
     legend_below(ax, entries)
     return ax

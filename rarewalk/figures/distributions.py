@@ -67,7 +67,8 @@ def _draw(ax: Axes, horizon: Horizon, colour: ColorType, log: bool) -> dict[str,
     shown = probabilities > (0 if log else _INVISIBLE * probabilities.max())
     x, y = np.asarray(horizon.values)[shown], probabilities[shown]
     if horizon.probability_error is not None:
-        ax.errorbar(x, y, horizon.probability_error[shown], fmt="o", color=colour, fillstyle="none", ms=5, lw=0.8)
+        errors, size = horizon.probability_error[shown], 5 if len(x) <= 40 else 3
+        ax.errorbar(x, y, errors, fmt="o", color=colour, fillstyle="none", markersize=size, mew=0.6, linewidth=0.8)
         return {"cloning": Line2D([], [], color=INK, marker="o", fillstyle="none", markersize=5, linestyle="")}
     few = len(x) <= _MOST_STEMS
     ax.plot(x, y, color=colour, marker="o", markersize=3 if few else 2, linewidth=0 if few else 1.1)

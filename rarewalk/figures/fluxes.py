@@ -102,9 +102,7 @@ def _frame(ax: Axes, places: Floats, strokes: Strokes, landmarks: Landmarks) -> 
     if close_up:
         locator = ax.inset_axes((0.0, 0.8, 0.2, 0.2), xticks=[], yticks=[], aspect="equal", anchor="NW", zorder=8)
         locator.plot(*placed[:: 1 + len(placed) // _MOST_LINKS].T, ",", color=GREY, rasterized=True)
-        locator.add_patch(
-            Rectangle((low[0], low[1]), 2 * reach[0], 2 * reach[1], color=VERMILION, fill=False, zorder=3)
-        )
+        locator.add_patch(Rectangle((low[0], low[1]), *2 * reach, color=VERMILION, fill=False, zorder=3))
         locator.spines[:].set_color(GREY)
     return ((places >= low) & (places <= high)).all(axis=1)
 

@@ -78,6 +78,10 @@ def by_engine(answers: Sequence[Answer]) -> list[list[Answer]]:
     return [group for group in groups if group]
 
 
+def varying_tilts(answers: Sequence[Answer]) -> list[str]:
+    return [name for name, first in answers[0].tilt.items() if any(answer.tilt[name] != first for answer in answers)]
+
+
 def swept_tilts(answers: Sequence[Answer]) -> list[str]:
     """The tilts that step through a list of values, the longest list first.
 
@@ -86,7 +90,7 @@ def swept_tilts(answers: Sequence[Answer]) -> list[str]:
     """
     answers = by_engine(answers)[0]
     counts = {name: Counter(answer.tilt[name] for answer in answers) for name in answers[0].tilt}
-    varying = sorted((name for name in counts if len(counts[name]) > 1), key=lambda name: -len(counts[name]))
+    varying = sorted(varying_tilts(answers), key=lambda name: -len(counts[name]))
     repeating = [name for name in varying if len(set(counts[name].values())) == 1 and len(counts[name]) < len(answers)]
     if repeating:
         on_grid = len({tuple(answer.tilt[name] for name in repeating) for answer in answers})

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from rarewalk.figures import plot_colour_map, plot_curve, plot_distribution, plot_fluxes, plot_rate_function
 from rarewalk.figures.diagnostics import plot_history, plot_residuals, plot_rounds
 from rarewalk.figures.layout import lay_out
-from rarewalk.figures.quantities import describe_tilt
+from rarewalk.figures.quantities import by_engine, describe_tilt, varying_tilts
 from rarewalk.figures.style import CHART_SIZE, MAP_SIZE
 from rarewalk.report.selection import Numbered, Sweep, answers_of, featured, spread
 from rarewalk.report.wording import constraints_of
@@ -75,8 +75,8 @@ def _file_name(name: str, names: list[str]) -> str:
 
 def _rate_function(sweep: Sweep) -> Iterator[Panel]:
     answers = [answer for answer in answers_of(sweep.points) if answer.verdict == "reliable"]
-    varying = [name for name in sweep.points[0].tilt if len({answer.tilt[name] for answer in answers}) > 1]
-    if varying and set(varying) <= set(sweep.tilts) and len(answers) > len(sweep.points[0].answers):
+    varying = varying_tilts(answers) if answers else []
+    if varying and set(varying) <= set(sweep.tilts) and any(len(group) > 1 for group in by_engine(answers)):
         caption = f"The rate function of {' and '.join(varying)}, by Legendre transform of the reliable points."
         yield Panel("rate-function", caption, partial(plot_rate_function, answers))
 

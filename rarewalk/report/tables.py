@@ -52,7 +52,7 @@ def effort_rows(shown: Numbered) -> Iterator[dict[str, str]]:
         if point.cloning and point.cloning.walker_steps:
             found = {title: point.cloning.diagnostics.get(key) for key, title in _EFFORT.items()}
             cells = {
-                title: f"{value:,}" if isinstance(value, int) else _measured(value, None, 3)
+                title: f"{value:,}" if isinstance(value, int) else _measured(value, None, 4)
                 for title, value in found.items()
             }
             yield {"point": str(number), **cells, "walker-steps": f"{point.cloning.walker_steps:.2g}"}

@@ -1,0 +1,189 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+import tomllib
+from dataclasses import replace
+from html import unescape
+
+import pytest
+from matplotlib.figure import Figure
+
+import rarewalk as rw
+from rarewalk.comparison import compare
+from rarewalk.report import write_report
+from rarewalk.report.panels import choose_panels
+from rarewalk.results.saving import save
+
+ODD_LINKS = "from,to\n<script>x</script>,$a_{$\n$a_{$,=1+1\n=1+1,<script>x</script>\n=1+1,$a_{$\n$a_{$,end\nend,=1+1\n"
+ODD_RUN = """
+network = { file = "links.csv", directed = true }
+passage = { source = "<script>x</script>", target = "end", x = [-3, 0, 1] }
+observables."<i>/$_{$" = { kind = "visits", nodes = ["=1+1"] }
+horizon = { steps = 3, distribution = "hops" }
+cloning = { seed = 1 }
+"""
+KARATE = 'network.generator = "karate"\n'
+DEGREE = 'observables.k = { kind = "degree", s = [0, 0.1, 0.2] }\n'
+SIX = "{ from = 0, to = 1, points = 6 }"
+RING = 'network.generator = "alternating-ring"\npassage.links = [[12, 1]]\n'
+OBSTACLE = 'network.generator = "obstacle"\npassage.links = [[20, 1]]\n'
+CONVERGENCE = {"convergence-time", "convergence-population"}
+
+
+def observable(name, node, setting):
+    return f'observables.{name} = {{ kind = "visits", nodes = [{node}], {setting} }}\n'
+
+
+def curves(*names, suffix=""):
+    return {stem + suffix for stem in ("scgf", *(f"{kind}-{name}" for kind in ("mean", "variance") for name in names))}
+
+
+def headline(page):
+    return unescape(re.search(r"<body>\s*<header>\s*<h1[^>]*>(.*?)</h1>", page)[1])
+
+
+@pytest.fixture(scope="module")
+def compared(tmp_path_factory, command):
+    """The results of `compare` on a network whose names are markup, mathematics and a formula."""
+    folder = tmp_path_factory.mktemp("compared")
+    (folder / "links.csv").write_text(ODD_LINKS)
+    (folder / "run.toml").write_text(ODD_RUN)
+    command(folder, "compare", "run.toml", "--out", "out")
+    return folder / "out"
+
+
+@pytest.fixture
+def results_of(tmp_path, command):
+    def run(text, engine="exact"):
+        (tmp_path / "run.toml").write_text(text + "cloning.seed = 1\n")
+        command(tmp_path, engine, "run.toml", "--out", "out", "--overwrite")
+        return rw.load(tmp_path / "out")
+
+    return run
+
+
+def test_a_comparison_opens_with_its_verdict_and_has_every_section(compared):
+    page = (compared / "report.html").read_text(encoding="utf-8")
+    assert headline(page) == "Cloning agrees with the exact solver at all 3 points."
+    sections = ["statistics", "horizon", "residuals", "fluxes", "routes", "convergence", "flagged", "repeat"]
+    assert re.findall(r'<section id="(\w+)"', page) == sections
+    assert tomllib.loads(unescape(re.search(r"<pre>(.*?)</pre>", page, re.DOTALL)[1])) == rw.load(compared).run
+
+
+def test_the_page_is_self_contained_and_names_stay_text(compared):
+    page = (compared / "report.html").read_text(encoding="utf-8")
+    assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="(.*?)"', page))
+    assert "<script" not in page and "<i>" not in page and "&lt;script&gt;x&lt;/script&gt; → $a_{$" in page
+    figures = compared / "figures"
+    assert len(list(figures.glob("*.png"))) == len(list(figures.glob("*.pdf"))) == page.count("<img") > 10
+
+
+@pytest.mark.parametrize(
+    ("engine", "text", "expected"),
+    [
+        ("exact", KARATE, set()),
+        ("exact", KARATE + DEGREE, curves("k") | {"rate-function"}),
+        ("run", KARATE + DEGREE, curves("k") | {"rate-function"} | CONVERGENCE),
+        (
+            "exact",
+            KARATE + observable("a", 1, f"s = {SIX}") + observable("b", 2, f"s = {SIX}") + DEGREE,
+            curves("a", "b", "k", suffix="-map") | {"rate-function"},
+        ),
+        (
+            "exact",
+            OBSTACLE + "passage.x = [4, 8]\n" + observable("k", 15, "mean = 0.3"),
+            curves("k", "hops") | {"tilt-k"},
+        ),
+        (
+            "exact",
+            OBSTACLE + "passage.x = 4\n" + observable("k", 15, "mean = [-1, 0.2, 0.3, 0.6]"),
+            curves("k", "hops") | {"rate-function"},
+        ),
+    ],
+    ids=["no observables", "sweep", "cloned sweep", "three tilts", "design", "sweep of targets"],
+)
+def test_only_the_figures_that_apply_are_drawn(results_of, engine, text, expected):
+    panels = [panel for section in choose_panels(results_of(text, engine)).values() for panel in section]
+    assert {panel.name for panel in panels if not panel.name.startswith("fluxes")} == expected
+    assert all(panel.draw(ax=Figure().add_subplot()).has_data() for panel in panels)
+
+
+def test_a_network_that_is_never_stored_has_no_flux_map(results_of):
+    text = 'network = { generator = "hypercube", dimension = 60 }\nobservables.k = { kind = "ones" }\n'
+    page = write_report(results_of(text + "cloning.steps = 64\ncloning.walkers = 64\n", "run").folder).read_text(
+        "utf-8"
+    )
+    assert "1.153e+18 nodes" in page and 'id="convergence"' in page and 'id="fluxes"' not in page
+
+
+def test_a_new_report_removes_the_last_ones_figures_but_not_the_users(results_of):
+    folder = results_of(KARATE).folder
+    write_report(folder)
+    assert (folder / "figures/fluxes-1-exact.pdf").exists()
+    (folder / "figures/mine.png").write_bytes(b"")
+    page = write_report(results_of(RING + "passage.x = [-2, -1]\n").folder).read_text(encoding="utf-8")
+    assert headline(page) == "The exact solver found the sum divergent at both points."
+    assert [path.name for path in (folder / "figures").glob("[!.]*")] == ["mine.png"]
+
+
+def test_a_disagreement_and_an_unreliable_point_are_flagged_with_their_reasons(compared, tmp_path):
+    results = rw.load(compared)
+    _, first, second = results.points
+    wrong = replace(first.cloning, scgf=1.0, interval=(0.999, 1.001), doob=None)
+    unsure = replace(second.cloning, verdict="unreliable", reason="it <drifts>", doob=None)
+    points = []
+    for point, estimate in ((first, wrong), (second, unsure)):
+        exact = replace(point.exact, doob=None)
+        points.append(replace(point, exact=exact, cloning=estimate, comparison=compare([(exact, estimate)]).points[0]))
+    save(replace(results, points=points), tmp_path)
+    page = write_report(tmp_path).read_text(encoding="utf-8")
+    assert "disagrees with the exact solver beyond chance at 1 of 2 points; 1 could not be judged" in headline(page)
+    assert "the scgf is 1 by cloning" in page and "it &lt;drifts&gt;" in page
+
+
+def test_a_folder_that_cannot_take_the_figures_is_refused_in_a_line(results_of):
+    folder = results_of(KARATE).folder
+    (folder / "figures").write_text("in the way")
+    with pytest.raises(rw.InputError, match="cannot write the report"):
+        write_report(folder)
+
+
+MEASURE = """<body><script>
+function measure(frame) {
+  const page = frame.contentDocument, figures = [...page.querySelectorAll("figure")];
+  const boxes = figures.map(figure => figure.getBoundingClientRect());
+  const overlap = (a, b) => a !== b && a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+  const result = document.body.appendChild(document.createElement("output"));
+  result.textContent = JSON.stringify({
+    overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+    broken: [...page.images].filter(image => !image.naturalWidth).length,
+    overlapping: boxes.filter(a => boxes.some(b => overlap(a, b))).length,
+    columns: new Set(boxes.map(box => box.left)).size,
+  });
+}
+</script><iframe src="report.html" width="WIDTH" onload="measure(this)"></iframe>"""
+
+
+@pytest.mark.parametrize(("width", "columns"), [(1280, 2), (360, 1)])
+def test_the_report_fits_a_real_browser(compared, tmp_path, width, columns):
+    browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if browser is None:
+        pytest.skip("no Chromium")
+    shutil.copy(compared / "report.html", tmp_path)
+    # A frame can be narrower than Chromium lets a window be.
+    (tmp_path / "frame.html").write_text(MEASURE.replace("WIDTH", str(width)))
+    quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
+    flags = ["--headless", "--no-first-run", "--allow-file-access-from-files", *(f"--disable-{part}" for part in quiet)]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    line = [
+        browser,
+        *flags,
+        f"--user-data-dir={tmp_path / 'profile'}",
+        "--dump-dom",
+        (tmp_path / "frame.html").as_uri(),
+    ]
+    page = subprocess.run(line, capture_output=True, text=True, timeout=120, check=True).stdout
+    measured = json.loads(re.search(r"<output>(.*?)</output>", page)[1])
+    assert measured == {"overflow": 0, "broken": 0, "overlapping": 0, "columns": columns}
