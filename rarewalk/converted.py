@@ -163,20 +163,16 @@ def _arrays(content: memoryview, end: int, entries: list[Mapping[str, Any]]) -> 
 def _check_structure(network: Network) -> None:
     """Checksums catch accidents only, and the kernels check no bounds."""
     offsets, heads, weights = network.offsets, network.heads, network.weights
-    by_link = [*network.link_columns.values(), *([] if weights is None else [weights])]
-    by_node = [
-        *network.node_columns.values(),
-        network.labels,
-        *([] if network.labels.aliases is None else [network.labels.aliases]),
-    ]
+    by_link = [*network.link_columns.values(), weights]
+    by_node = [*network.node_columns.values(), network.labels.values, network.labels.aliases]
     is_sound = (
         (offsets.dtype, heads.dtype) == (np.int64, np.int32)
         and offsets[0] == 0
         and offsets[-1] == len(heads)
         and (offsets[1:] >= offsets[:-1]).all()
         and (not len(heads) or 0 <= heads.min() <= heads.max() < network.nodes)
-        and all(len(values) == network.links and values.dtype == np.float64 for values in by_link)
-        and all(len(values) == network.nodes for values in by_node)
+        and all((values.shape, values.dtype) == (heads.shape, np.float64) for values in by_link if values is not None)
+        and all(values.shape == (network.nodes,) for values in by_node if values is not None)
         and (weights is None or not len(weights) or 0 < weights.min() <= weights.max() < np.inf)
     )
     if not is_sound:

@@ -14,8 +14,7 @@ from rarewalk.readers.node_columns import with_node_columns
 from rarewalk.readers.numbers import numbers_of, required_numbers
 from rarewalk.readers.options import Options
 from rarewalk.readers.table import Listing, Table
-
-_WEIGHT_WORDS = ("weight", "value", "combinedscore", "score", "strength", "count", "capacity", "flow", "w")
+from rarewalk.readers.vocabulary import WEIGHT_WORDS
 
 
 def build(listing: Listing, options: Options, notices: list[str]) -> Network:
@@ -42,7 +41,7 @@ def build(listing: Listing, options: Options, notices: list[str]) -> Network:
         link_layout=Layout(table.names, table.synonyms, faults),
         notices=(*notices, *network.notices),
     )
-    if listing.nodes is None:
+    if listing.nodes is None or len(listing.nodes.columns) == 1:
         return network
     return with_node_columns(network, listing.nodes, listing.nodes.names[0], np.arange(network.nodes))
 
@@ -79,7 +78,7 @@ def _link_columns(
 
 def _report_unused_weight(table: Table, columns: dict[str, Floats], notices: list[str]) -> None:
     names = {folded(name): name for name in table.names if name in columns or "weight" in folded(name)}
-    likely = [names[word] for word in _WEIGHT_WORDS if word in names]
+    likely = [names[word] for word in WEIGHT_WORDS if word in names]
     likely += [name for word, name in names.items() if "weight" in word or name == table.synonyms.get("weight")]
     if likely:
         key = likely[0] if likely[0].isdecimal() else f'"{likely[0]}"'

@@ -21,13 +21,11 @@ _STRAY_BYTES = {0xDC00 + byte: _WINDOWS[byte] for byte in range(128, 256)}
 
 def read_bytes(path: str | Path) -> bytes:
     try:
+        if Path(path).is_char_device():
+            raise ValueError("it is a device")
         return Path(path).read_bytes()
     except (OSError, ValueError) as error:
-        raise unreadable(path, error) from None
-
-
-def unreadable(path: str | Path, error: Exception) -> InputError:
-    return InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}")
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
 
 
 def read_text(path: str | Path) -> str:

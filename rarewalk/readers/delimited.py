@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 
 from rarewalk.errors import InputError
 from rarewalk.readers.escaping import label_from_csv
-from rarewalk.readers.heading import Heading, find_heading, header_in_comment
+from rarewalk.readers.heading import Heading, find_heading, forced_heading, header_in_comment
 from rarewalk.readers.options import Options
-from rarewalk.readers.sniffing import sniff
+from rarewalk.readers.sniffing import Row, Sample, sniff
 from rarewalk.readers.splitting import Split, split, start_of_line
 from rarewalk.readers.table import Table, mapped, quoted
 
@@ -31,26 +31,24 @@ class Delimited(NamedTuple):
 def read_delimited(data: bytes, source: str, options: Options, owner: str, notices: list[str]) -> Delimited:
     """A table of `owner`s, "link" or "node"."""
     sample = sniff(data, source, options, notices)
-    heading = find_heading(sample, options, owner)
+    heading = _heading(data, sample, options, owner)
     if heading.first is None:
         hint = '; if labels start with # or %, set comments = ""' if re.search(rb"(?m)^[#%]\w", data[:4096]) else ""
         raise InputError(f"{source} has no {owner}s in it{hint}")
     start = start_of_line(data, heading.first.line)
-    preamble = [line.strip() for line in data[: min(start, _LONGEST_PREAMBLE)].decode(errors="ignore").split("\n")]
-    preamble = [line for line in preamble if line]
-    if heading.names is None and options.header is not False and preamble and not heading.skipped:
-        heading = heading._replace(names=header_in_comment(preamble[-1], sample))
+    preamble = _lines_above(data, heading.first)
     parts = split(data, source, sample.dialect, start, max(2, len(heading.names or ())))
     table = replace(parts.table, decimal=options.decimal, semicolons=sample.dialect.separator == ";")
     _check_last_row(data, parts)
     if heading.skipped:
         first = heading.skipped[0]
         notices.append(
-            f"skipped {len(heading.skipped)} rows above the data of {source} as titles, "
+            f"skipped titles above the data of {source} ({len(heading.skipped)} in all), "
             f"from line {first.line}: {quoted(' '.join(first.cells))}"
         )
-    if parts.comments:
-        notices.append(f'skipped {parts.comments:,} comment lines among the rows of {source}; comments = "" reads them')
+    below_header = preamble[heading.header.line :] if heading.header else []
+    if comments := parts.comments + sum(line.startswith(tuple(sample.dialect.comments)) for line in below_header):
+        notices.append(f'skipped {comments:,} comment lines among the rows of {source}; comments = "" reads them')
     if heading.names is not None:
         _check_against_header(parts, len(heading.names))
         table = _without_repeated_headers(table.named(heading.names), heading.names, notices)
@@ -65,6 +63,21 @@ def with_labels_restored(table: Table, names: list[str]) -> Table:
         if pa.types.is_large_string(cells.type) and pc.any(pc.match_substring_regex(cells, "^'|_x[0F]")).as_py():
             columns[name] = mapped(cells, label_from_csv)
     return replace(table, columns=columns)
+
+
+def _heading(data: bytes, sample: Sample, options: Options, owner: str) -> Heading:
+    heading = find_heading(sample, options, owner)
+    if heading.header or heading.first is None or options.header is False:
+        return heading
+    comments = [] if heading.skipped else list(filter(None, _lines_above(data, heading.first)))
+    if comments and (header := header_in_comment(comments[-1], sample)):
+        return heading._replace(header=header, is_certain=True)
+    return forced_heading(sample, options, owner, heading) if options.header else heading
+
+
+def _lines_above(data: bytes, row: Row) -> list[str]:
+    above = data[: min(start_of_line(data, row.line), _LONGEST_PREAMBLE)]
+    return [line.strip() for line in above.decode(errors="ignore").split("\n")]
 
 
 def _check_last_row(data: bytes, parts: Split) -> None:

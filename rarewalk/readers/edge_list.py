@@ -11,11 +11,11 @@ from rarewalk.columns import folded
 from rarewalk.errors import InputError
 from rarewalk.readers.adjacency import as_adjacency_matrix
 from rarewalk.readers.delimited import Delimited, read_delimited, with_labels_restored
-from rarewalk.readers.heading import named_ends
-from rarewalk.readers.numbers import numbers_of
+from rarewalk.readers.numbers import MISSING, is_number, numbers_of
 from rarewalk.readers.options import Options
 from rarewalk.readers.preamble import Preamble, read_preamble
 from rarewalk.readers.table import Listing, Table, as_text, check_count, equal_to, is_count, quoted
+from rarewalk.readers.vocabulary import ROW_NUMBERS, named_ends
 
 _DIRECTION_WORDS = {
     "type": {"directed": True, "undirected": False, "mutual": False},
@@ -35,14 +35,16 @@ def read_edge_list(data: bytes, source: str, options: Options, notices: list[str
         if options.ends is None and not preamble.is_konect:
             _check_widths(table, read.parts.filled[int(has_size_line) :], notices)
         table = _with_usual_names(table, preamble, options)
+        _report_possible_header(read, notices)
     _check_declared_count(table, preamble, notices)
     ends = _end_columns(table, read, options, notices)
     names = [table.names[end] for end in ends]
-    _check_skipped_rows(read, table, ends, options)
+    if options.header is None:
+        _check_skipped_rows(read, table, ends)
     table = with_labels_restored(_without_null_ends(table, names, notices), names)
-    if preamble.bipartite:
+    if preamble.bipartite and pc.any(pc.is_in(*(as_text(table.columns[name]) for name in names))).as_py():
         table = _with_sides_apart(table, names, notices)
-    stated = None if options.directed is not None else _direction_column(table, names)
+    stated = _direction_column(table, names, is_needed=options.directed is None)
     return Listing(table, preamble.directed if stated is None else stated, ends=ends)
 
 
@@ -60,7 +62,7 @@ def _starts_with_size(read: Delimited, notices: list[str]) -> bool:
     is_wider = len(cells) > read.parts.filled[1:].max()
     # "3 3" above three links among nodes 1 to 3 is as likely a self-loop, and is taken as one.
     is_no_link = int(cells[1]) > largest or (len(cells) == 3 and nodes > 4)
-    if not nodes - 1 <= largest <= nodes or not (is_wider or (links == len(table) - 1 and is_no_link)):
+    if largest > nodes or not ((is_wider or is_no_link) if links == len(table) - 1 else is_wider and largest == nodes):
         return False
     check_count(table.source, len(table) - 1, links, notices)
     notices.append(f"{table.where(0)} was taken as the numbers of nodes and links, not as a link")
@@ -83,6 +85,16 @@ def _check_widths(table: Table, widths: NDArray[np.int16], notices: list[str]) -
         )
 
 
+def _report_possible_header(read: Delimited, notices: list[str]) -> None:
+    """Words above a column of numbers, in a first row that was taken as a link because its ends are nodes."""
+    assert read.heading.first is not None
+    for word, name in list(zip(read.heading.first.cells, read.table.names, strict=False))[2:]:
+        below = as_text(read.table.columns[name][1:30]).to_pylist()
+        if word.isalpha() and word.lower() not in MISSING and below and all(is_number(cell or "") for cell in below):
+            notices.append(f"{read.table.where(0)} was taken as a link, despite {word!r}; header = true changes that")
+            return
+
+
 def _with_usual_names(table: Table, preamble: Preamble, options: Options) -> Table:
     if options.ends is not None and not preamble.is_konect:
         return table
@@ -93,7 +105,7 @@ def _with_usual_names(table: Table, preamble: Preamble, options: Options) -> Tab
 def _check_declared_count(table: Table, preamble: Preamble, notices: list[str]) -> None:
     if preamble.links is None or (preamble.directed is False and preamble.links == 2 * len(table)):
         return
-    if preamble.is_konect and preamble.links > len(table) and "3" in table.columns:
+    if preamble.counts_repeats and preamble.links > len(table) and "3" in table.columns:
         # Where the third column counts repeats, so may the declared number.
         repeats = numbers_of(table, "3", []).values
         if repeats is not None and repeats.sum() == preamble.links:
@@ -110,7 +122,7 @@ def _end_columns(table: Table, read: Delimited, options: Options, notices: list[
         first = next(index for index, cells in enumerate(table.columns.values()) if not equal_to(cells, "").all())
         first = min(first, len(table.columns) - 2)
     else:
-        first = next((index for index, name in enumerate(names[:-1]) if name and not _is_row_number(name)), 0)
+        first = next((index for index, name in enumerate(names[:-1]) if folded(name) not in ROW_NUMBERS), 0)
     ends = named_ends(names or ()) or (first, first + 1)
     if ends != (0, 1):
         tail_name, head_name = (table.names[end] for end in ends)
@@ -120,14 +132,10 @@ def _end_columns(table: Table, read: Delimited, options: Options, notices: list[
     return ends
 
 
-def _is_row_number(name: str) -> bool:
-    return folded(name) in ("unnamed0", "edgeid", "linkid")
-
-
-def _check_skipped_rows(read: Delimited, table: Table, ends: tuple[int, int], options: Options) -> None:
+def _check_skipped_rows(read: Delimited, table: Table, ends: tuple[int, int]) -> None:
     """The heading was judged from the first rows only, so make sure that no node's link went with it."""
     rows = [row.cells for row in read.heading.skipped if len(row.cells) > max(ends)]
-    if (names := read.heading.names) and not named_ends(names, is_header=False) and not options.header:
+    if (names := read.heading.names) and not read.heading.is_certain:
         rows.append([*names, *table.names[len(names) :]])
     for label in {cells[end] for cells in rows for end in ends if cells[end] and not is_count(cells[end])}:
         for end in ends:
@@ -159,7 +167,7 @@ def _with_sides_apart(table: Table, names: list[str], notices: list[str]) -> Tab
     return replace(table, columns={**table.columns, **sides})
 
 
-def _direction_column(table: Table, ends: list[str]) -> NDArray[np.bool_] | None:
+def _direction_column(table: Table, ends: list[str], is_needed: bool) -> NDArray[np.bool_] | None:
     """Each link's direction, from a column such as Gephi's Type. An empty cell follows the first that is not."""
     for name in table.names:
         if (words := _DIRECTION_WORDS.get(folded(name))) is None or name in ends:
@@ -168,7 +176,7 @@ def _direction_column(table: Table, ends: list[str]) -> NDArray[np.bool_] | None
         codes = np.asarray(pc.index_in(cells, pa.array([*words, ""])).fill_null(-1))
         if not len(stated := np.flatnonzero((codes >= 0) & (codes < len(words)))):
             continue
-        if codes.min() < 0:
+        if is_needed and codes.min() < 0:
             row = int(codes.argmin())
             raise InputError(
                 f"{table.where(row)}: {table.cell(name, row)} in column {name!r} is no direction; "

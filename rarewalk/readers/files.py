@@ -37,7 +37,7 @@ _READERS: dict[str, Callable[[bytes, str, list[str]], Listing]] = {
 def read_listing(path: Path, options: Options, notices: list[str]) -> Listing:
     data, source, kind = unpack(path, "link", options.member, notices)
     if kind == "xlsx":
-        data = sheet_as_csv(data, source, options.sheet, "link", notices)
+        data = sheet_as_csv(data, source, options, "link", notices)
         return read_edge_list(data, source, replace(options, separator=","), notices)
     if options.sheet is not None:
         raise InputError(f"sheet is given, but {source} is not a workbook")
@@ -45,10 +45,10 @@ def read_listing(path: Path, options: Options, notices: list[str]) -> Listing:
         data = to_utf8(data, source, options.encoding, notices)
         kind = text_format(data, source)
     if kind == "edge-list":
+        if ".sif" in path.suffixes and options.ends is None:
+            raise InputError(f"{source} is in the SIF format, whose second column is no node; set ends = [1, 3]")
         return read_edge_list(data, source, options, notices)
     listing = read_npz(data, source, options.directed) if kind == "npz" else _READERS[kind](data, source, notices)
     if unused := [key for key in ("separator", "header", "comments") if getattr(options, key) is not None]:
         notices.append(f"ignored {' and '.join(unused)}, since {source} is in the {kind} format")
-    links = replace(listing.links, decimal=options.decimal)
-    ends = (0, 1) if options.ends is None else links.end_columns(options.ends)
-    return replace(listing, links=links, ends=ends)
+    return listing if options.ends is None else replace(listing, ends=listing.links.end_columns(options.ends))

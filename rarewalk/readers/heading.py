@@ -13,76 +13,62 @@ from rarewalk.columns import folded
 from rarewalk.readers.numbers import MISSING, is_number
 from rarewalk.readers.options import Options
 from rarewalk.readers.sniffing import Row, Sample
+from rarewalk.readers.vocabulary import NODE_KEYS, VALUE_WORDS, named_ends
 
 _MOST_TITLE_ROWS = 40
-_END_WORDS = (
-    ("source", "target"),
-    ("source", "destination"),
-    ("from", "to"),
-    ("src", "dst"),
-    ("src", "dest"),
-    ("src", "tgt"),
-    ("src", "trg"),
-    ("origin", "destination"),
-    ("origin", "dest"),
-    ("tail", "head"),
-    ("initnode", "termnode"),
-    ("startnode", "endnode"),
-    ("sender", "receiver"),
-    ("sender", "recipient"),
-)
-_END_NAMES = [(a + suffix, b + suffix) for suffix in ("", "id", "node", "nodeid") for a, b in _END_WORDS]
-# These could as well be labels, so they mark the ends only in a row that is known to be the header.
-_SHORT_END_NAMES = [("u", "v"), ("node1", "node2"), ("i", "j")]
-NODE_KEYS = ("id", "nodeid", "node", "vertex", "osmid")
-_NODE_WORDS = {*NODE_KEYS, "name", "label"}
-_UNIT = re.compile(r"|[(\[][^\d]*[)\]]")
+_UNIT = re.compile(r"-?|[(\[]\D*[)\]]")
+_YEAR = re.compile(r"(19|20)[0-9]{2}")
 
 
 class Heading(NamedTuple):
-    """The column names, if there is a header; the rows skipped besides it; and the first row of data."""
+    """The header if there is one, the rows skipped besides it, and the first row of data.
 
-    names: list[str] | None
+    `is_certain` says that the header's own words, or the user, made it one.
+    """
+
+    header: Row | None
     skipped: list[Row]
     first: Row | None
+    is_certain: bool = False
 
-
-def named_ends(names: Sequence[str], is_header: bool = True) -> tuple[int, int] | None:
-    """The indices of the columns whose names say that they hold the ends."""
-    plain = [folded(name) for name in names]
-    for tail, head in _END_NAMES + (_SHORT_END_NAMES if is_header else []):
-        if tail in plain and head in plain:
-            return plain.index(tail), plain.index(head)
-    return None
+    @property
+    def names(self) -> list[str] | None:
+        return None if self.header is None else self.header.cells
 
 
 def find_heading(sample: Sample, options: Options, owner: str) -> Heading:
-    rows = sample.rows
+    """The heading that the rows themselves show, for a table of `owner`s ("link" or "node")."""
     judge = _Judge(sample, options, owner)
-    header = None if options.header is False else judge.header()
-    if header is None:
-        start = next((index for index in range(len(rows)) if not judge.is_title(index)), 0)
-        return Heading(None, rows[:start], rows[start] if rows else None)
-    has_units = header + 1 < len(rows) and judge.is_units(header + 1)
-    start = header + 1 + has_units
-    names = rows[header].cells
-    if all(row.width == rows[header].width + 1 and row.cells[0] == str(n) for n, row in enumerate(rows[start:], 1)):
-        # R leaves the column of row numbers out of the header.
-        names = ["", *names]
-    return Heading(names, rows[:header] + rows[header + 1 : start], rows[start] if start < len(rows) else None)
+    index = None if options.header is False else judge.header()
+    if index is not None:
+        return judge.heading_at(index, is_certain=bool(options.header) or judge.has_known_names(index))
+    start = next((index for index in range(len(sample.rows)) if not judge.is_title(index)), 0)
+    return Heading(None, sample.rows[:start], next(iter(sample.rows[start:]), None))
 
 
-def header_in_comment(comment: str, sample: Sample) -> list[str] | None:
-    """The names in a comment such as "# FromNodeId ToNodeId", if it fits the table below."""
+def forced_heading(sample: Sample, options: Options, owner: str, found: Heading) -> Heading:
+    """With what `found` took for the first row of data as the header."""
+    return _Judge(sample, options, owner).heading_at(len(found.skipped), is_certain=True)
+
+
+def header_in_comment(comment: str, sample: Sample) -> Row | None:
+    """The names in a comment such as "# FromNodeId ToNodeId", if it fits the table and is no row commented out."""
     separator = sample.dialect.separator
     words = comment.lstrip(sample.dialect.comments + " \t").rstrip(" \t;" + separator)
+    cells = {cell for row in sample.rows for cell in row.cells}
     for mark in dict.fromkeys((separator, "\t", " ")):
         names = [name.strip(' "') for name in words.split(None if mark == " " else mark)]
-        fits = len(names) == len(sample.body[-1].cells) and not any(map(is_number, names))
-        is_plain = mark != " " and all(re.fullmatch(r"[\w.-]+", name) for name in names)
-        if fits and (is_plain or named_ends(names) or folded(names[0]) in NODE_KEYS):
-            return names
+        if len(names) != max(len(row.cells) for row in sample.rows) or _has_numbers(names):
+            continue
+        is_plain = mark != " " and all(re.fullmatch(r"[\w.-]+", name) and name not in cells for name in names)
+        if is_plain or named_ends(names) or folded(names[0]) in NODE_KEYS:
+            return Row(names, len(names), sample.rows[0].line - 1)
     return None
+
+
+def _has_numbers(cells: Sequence[str]) -> bool:
+    """Years aside, which often name columns."""
+    return any(is_number(cell) and not _YEAR.fullmatch(cell) for cell in cells)
 
 
 class _Judge:
@@ -91,25 +77,38 @@ class _Judge:
     def __init__(self, sample: Sample, options: Options, owner: str) -> None:
         self._rows, self._options, self._owner = sample.rows, options, owner
         self._keys = [end - 1 for end in options.ends or () if isinstance(end, int)] or [0, 1][: 1 + (owner == "link")]
-        self._uses = Counter(label for row in {tuple(row.cells) for row in self._rows} for label in self._labels(row))
+        # A header that is repeated whole does not count as coming again.
+        distinct = {tuple(row.cells) for row in self._rows}
+        self._uses = Counter(label for cells in distinct for label in set(self._labels(cells)))
         widths = Counter(len(row.cells) for row in sample.body).most_common(1)
         self._width = widths[0][0] if widths else 0
 
     def header(self) -> int | None:
-        """The first row that names the ends, or else the last full one above the data that looks like names."""
-        found = None
-        is_above_data = True
+        """The first row with known names, or else the last one above the data that looks like names."""
+        found, is_above_data = None, True
         for index, row in enumerate(self._rows[:_MOST_TITLE_ROWS]):
-            if self._names_keys(row) and (is_above_data or not self._recurs(row)):
+            if self.has_known_names(index) and (is_above_data or not self._recurs(row)):
                 return index
-            if not is_above_data or self.is_title(index) or (found is not None and self.is_units(index)):
-                if self._is_link_between_known_nodes(row):
-                    break
-            elif self._looks_like_names(index) or (self._options.header and found is None):
+            if self.is_title(index) or (found is not None and self._is_units(row)):
+                continue
+            if is_above_data and self._looks_like_names(index):
                 found = index
+            elif self._owner == "node" or index > 3 or all(self._uses[label] > 1 for label in self._labels(row.cells)):
+                break
             else:
+                # This may yet be a title as wide as the table.
                 is_above_data = False
         return found
+
+    def heading_at(self, index: int, is_certain: bool) -> Heading:
+        header, below = self._rows[index], self._rows[index + 1 :]
+        units = below[:1] if below and self._is_units(below[0]) else []
+        data = below[len(units) :]
+        names = header.cells + [""] * (min(header.width, self._width) - len(header.cells))
+        if all(row.width == header.width + 1 and row.cells[0] == str(number) for number, row in enumerate(data, 1)):
+            # R leaves the column of row numbers out of the header.
+            names = ["", *names]
+        return Heading(header._replace(cells=names), self._rows[:index] + units, next(iter(data), None), is_certain)
 
     def is_title(self, index: int) -> bool:
         row = self._rows[index]
@@ -117,46 +116,65 @@ class _Judge:
             return False
         if row.width == 1:
             return True
-        is_words = not self._recurs(row) and not all(map(is_number, self._labels(row.cells)))
-        is_odd = len(row.cells) < 2 or not any(len(row.cells) == len(r.cells) for r in self._rows[index + 2 :])
-        return is_words and is_odd and (len(row.cells) < 2 or row.width != self._rows[-1].width)
+        if self._recurs(row) or all(map(is_number, self._labels(row.cells))):
+            return False
+        is_like_later_rows = any(len(later.cells) == len(row.cells) for later in self._rows[index + 1 :][5:])
+        return len(row.cells) == 1 or not (is_like_later_rows or row.width == self._rows[-1].width)
 
-    def is_units(self, index: int) -> bool:
+    def has_known_names(self, index: int) -> bool:
         row = self._rows[index]
-        is_bare = all(_UNIT.fullmatch(label) for label in self._labels(row.cells))
+        names = {folded(cell) for cell in row.cells}
+        columns = (*(self._options.ends or ()), self._options.node_key)
+        asked = {folded(name) for name in columns if isinstance(name, str) and not name.isdecimal()}
+        if asked and asked <= names:
+            return True
+        if _has_numbers(row.cells) or row.width + 1 < self._width:
+            return False
+        if self._owner == "node":
+            return len(row.cells) >= self._width and not names.isdisjoint((*NODE_KEYS, "name", "label"))
+        if named_ends(row.cells, is_header=False) and row.width <= self._rows[-1].width + 1:
+            return True
+        value_words = (*VALUE_WORDS, folded(str(self._options.weight)))
+        words = [row.cells[position] for position in self._words_above_numbers(index) if position not in self._keys]
         return (
-            is_bare and not any(map(is_number, row.cells)) and not (any(self._labels(row.cells)) and self._recurs(row))
+            len(row.cells) == self._width and not self._is_units(row) and any(folded(w) in value_words for w in words)
         )
+
+    def _is_units(self, row: Row) -> bool:
+        labels = self._labels(row.cells)
+        is_bare = all(_UNIT.fullmatch(label) for label in labels) and not any(map(is_number, row.cells))
+        return is_bare and not self._recurs(row) and (len(row.cells) > 2 or len(set(labels)) == 1)
 
     def _labels(self, cells: Sequence[str]) -> list[str]:
         return [cells[key] for key in self._keys if key < len(cells)]
 
     def _recurs(self, row: Row) -> bool:
-        labels = self._labels(row.cells)
-        return any(label and not is_number(label) and self._uses[label] > labels.count(label) for label in labels)
+        return any(label and not is_number(label) and self._uses[label] > 1 for label in self._labels(row.cells))
 
-    def _is_link_between_known_nodes(self, row: Row) -> bool:
-        return len(row.cells) == self._width and all(self._uses[label] > 1 for label in self._labels(row.cells))
+    def _below(self, index: int) -> list[Row]:
+        """Rows far enough down to be data."""
+        return self._rows[(index + 1 + len(self._rows)) // 2 :]
 
-    def _names_keys(self, row: Row) -> bool:
-        names = {folded(cell) for cell in row.cells}
-        asked = {folded(name) for name in self._options.ends or [self._options.node_key] if isinstance(name, str)}
-        if asked and asked <= names and not any(map(str.isdecimal, asked)):
-            return True
-        if self._owner == "node":
-            return len(row.cells) >= self._width and bool(names & _NODE_WORDS) and not any(map(is_number, row.cells))
-        return named_ends(row.cells, is_header=False) is not None and row.width + 1 >= self._width >= row.width // 2
+    def _words_above_numbers(self, index: int) -> list[int]:
+        positions = []
+        for position, cell in enumerate(self._rows[index].cells):
+            if cell.lower() not in MISSING and not is_number(cell):
+                column = [row.cells[position] for row in self._below(index)[:30] if position < len(row.cells)]
+                if sum(map(is_number, column)) > 0.7 * sum(value.lower() not in MISSING for value in column):
+                    positions.append(position)
+        return positions
 
     def _looks_like_names(self, index: int) -> bool:
-        row, below = self._rows[index], self._rows[(index + 1 + len(self._rows)) // 2 :]
+        row = self._rows[index]
         labels = self._labels(row.cells)
-        if not below or self._recurs(row) or any(map(is_number, labels)):
+        if self._recurs(row) or _has_numbers(row.cells) or any(map(is_number, labels)):
             return False
-        for position, cell in enumerate(row.cells):
-            column = [other.cells[position] for other in below if position < len(other.cells)]
-            column = [value for value in column if value.lower() not in MISSING]
-            if cell.lower() not in MISSING and not is_number(cell) and 0.7 * len(column) < sum(map(is_number, column)):
-                return True
         # As in "protein1, protein2" above labels that start otherwise.
-        stems = re.fullmatch(r"(.{3,})[1a] \1[2b]", " ".join(map(folded, labels)))
-        return bool(stems and not any(folded(other.cells[0]).startswith(stems[1]) for other in below))
+        stems = re.fullmatch(r"(.{3,40})[1a] \1[2b]", " ".join(map(folded, labels)))
+        if (
+            stems
+            and self._below(index)
+            and not any(folded(r.cells[0]).startswith(stems[1]) for r in self._below(index))
+        ):
+            return True
+        return bool(self._words_above_numbers(index))

@@ -90,11 +90,11 @@ def _index_small_integers(columns: list[Cells]) -> Indexed | None:
     largest = max(pc.max(cells).as_py() for cells in columns)
     if largest > 4 * len(columns[0]):
         return None
-    ends = [np.asarray(cells) for cells in columns]
     is_used = np.zeros(largest + 1, dtype=bool)
-    is_used[ends[0]] = is_used[ends[1]] = True
+    for cells in columns:
+        is_used[np.asarray(cells)] = True
     index = np.cumsum(is_used, dtype=np.int32) - np.int32(1)
-    return Indexed(Labels(np.flatnonzero(is_used)), index[ends[0]], index[ends[1]])
+    return Indexed(Labels(np.flatnonzero(is_used)), *(index[np.asarray(cells)] for cells in columns))
 
 
 def _report_doubtful_labels(labels: Labels, notices: list[str]) -> None:
@@ -106,8 +106,8 @@ def _report_doubtful_labels(labels: Labels, notices: list[str]) -> None:
         if seen.setdefault(key, label) != label:
             alike.append(f"{quoted(seen[key])} and {quoted(label)}")
     if alike:
-        notices.append(
-            f"labels are text, so {len(alike):,} pairs that look alike are separate nodes, as are {alike[0]}"
-        )
+        notices.append(f"labels are text, so {alike[0]} are separate nodes (such pairs: {len(alike):,})")
+    if re.fullmatch(r"[0-9]+\.(0+|[0-9]+e\+[0-9]+)", labels[0]):
+        notices.append(f"labels are text, so a node such as {quoted(labels[0])} must be named in just that spelling")
     if broken := next((label for label in labels if "\n" in label), None):
         notices.append(f"the label {quoted(broken)} spans lines; check for a stray quote")

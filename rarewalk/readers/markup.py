@@ -73,7 +73,7 @@ class GraphParser(ABC):
             for kind in ("edge", "node")
         )
         stated = None if set(self._directed) == {None} else np.array([way is not False for way in self._directed])
-        return Listing(links, stated, nodes)
+        return Listing(links, stated, nodes if len(nodes) else None)
 
     def declare(self, kind: str, key: str, title: str, default: str | None) -> None:
         """A column of nodes or edges. One that is titled as an id or an end is kept apart from those."""

@@ -18,7 +18,7 @@ from rarewalk.readers.table import Listing, Table, check_count, is_count, number
 
 _DIALECT = Dialect(" ", "%#")
 _BANNER = re.compile(
-    r"matrixmarket\s+matrix\s+(coordinate|array)\s+(?:pattern|real|double|(?:unsigned-)?integer)\s*(general|symmetric|)\s*"
+    r"matrixmarket\s+matrix\s+(coordinate|array)\s+(?:pattern|real|double|(?:unsigned-)?integer)\s*(general|symmetric|$)"
 )
 
 
@@ -60,7 +60,7 @@ def _read_banner(data: bytes, source: str) -> tuple[bool, bool]:
     """Whether the matrix is dense, and whether it is symmetric."""
     found = re.search(rb"(?i)matrixmarket.{0,200}", data)
     banner = found[0].decode(errors="ignore") if found else ""
-    if (kind := _BANNER.fullmatch(banner.lower())) is None:
+    if (kind := _BANNER.match(banner.lower())) is None:
         raise InputError(
             f"{source}: cannot take {quoted(banner)} as a network; "
             "the matrix must be real, integer or pattern, and general or symmetric"

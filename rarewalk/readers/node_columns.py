@@ -12,16 +12,7 @@ from rarewalk.columns import Column, Layout, folded
 from rarewalk.network import Network
 from rarewalk.readers.numbers import numbers_of
 from rarewalk.readers.table import Table, as_text
-
-_POSITION_NAMES = (
-    ("x", "y"),
-    ("longitude", "latitude"),
-    *((across, "lat") for across in ("lon", "lng", "long")),
-    ("xcoord", "ycoord"),
-    ("stoplon", "stoplat"),
-    ("longitudedeg", "latitudedeg"),
-    ("easting", "northing"),
-)
+from rarewalk.readers.vocabulary import POSITIONS
 
 
 def with_node_columns(network: Network, table: Table, key: str, rows: NDArray[np.integer]) -> Network:
@@ -45,7 +36,7 @@ def with_node_columns(network: Network, table: Table, key: str, rows: NDArray[np
             labels = labels.also_named(list(_text(table, by_folded.get("label", naming), rows)))
     layout = Layout(table.names, faults=faults)
     network = replace(network, labels=labels, node_columns=columns, node_layout=layout, notices=tuple(notices))
-    pair = next((pair for pair in _POSITION_NAMES if set(pair) <= by_folded.keys()), None)
+    pair = next((pair for pair in POSITIONS if set(pair) <= by_folded.keys()), None)
     return network if pair is None else with_position(network, [by_folded[name] for name in pair])
 
 

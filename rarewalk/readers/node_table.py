@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from rarewalk.columns import folded
 from rarewalk.errors import InputError
+from rarewalk.labels import Labels
 from rarewalk.network import Network
 from rarewalk.readers.decoding import to_utf8
 from rarewalk.readers.delimited import read_delimited, with_labels_restored
 from rarewalk.readers.dimacs import read_dimacs_nodes
-from rarewalk.readers.heading import NODE_KEYS
 from rarewalk.readers.indexing import label_cells
 from rarewalk.readers.matrix_market import read_matrix_market_nodes
 from rarewalk.readers.node_columns import with_node_columns
@@ -24,13 +24,14 @@ from rarewalk.readers.options import Options
 from rarewalk.readers.recognising import text_format
 from rarewalk.readers.table import Cells, Table, as_text
 from rarewalk.readers.unpacking import unpack
+from rarewalk.readers.vocabulary import NODE_KEYS
 from rarewalk.readers.workbook import sheet_as_csv
 
 
 def with_node_table(network: Network, path: Path, options: Options) -> Network:
     notices = list(network.notices)
     table = _read(path, Options(decimal=options.decimal, encoding=options.encoding, node_key=options.node_key), notices)
-    labels = pa.array(list(network.labels), pa.large_string())
+    labels = network.labels
     key = _key_column(table, labels, notices) if options.node_key is None else table.name_of(options.node_key, "node")
     keys = as_text(label_cells(table, key))
     rows = _rows(labels, keys)
@@ -39,8 +40,9 @@ def with_node_table(network: Network, path: Path, options: Options) -> Network:
             f"no row of {table.source} is for a node of the network: column {key!r} starts with {table.cell(key, 0)}, "
             f"and the nodes with {network.labels[0]!r}; node_key names the column of labels"
         )
-    is_node = np.asarray(pc.is_in(keys, labels))
-    _check_repeats(table, key, keys, is_node)
+    first = _first_places(keys, keys)
+    is_node = np.isin(first, rows)
+    _check_repeats(table, key, np.where(is_node, first, np.arange(len(table))))
     if lacking := np.count_nonzero(rows < 0):
         notices.append(
             f"{lacking:,} nodes, {network.labels[int(rows.argmin())]!r} first, have no row in {table.source}"
@@ -55,7 +57,7 @@ def with_node_table(network: Network, path: Path, options: Options) -> Network:
 def _read(path: Path, options: Options, notices: list[str]) -> Table:
     data, source, binary_format = unpack(path, "node", None, notices)
     if binary_format == "xlsx":
-        data, options = sheet_as_csv(data, source, None, "node", notices), replace(options, separator=",")
+        data, options = sheet_as_csv(data, source, options, "node", notices), replace(options, separator=",")
     else:
         data = to_utf8(data, source, options.encoding, notices)
         kind = text_format(data, source)
@@ -69,18 +71,26 @@ def _read(path: Path, options: Options, notices: list[str]) -> Table:
             data = re.sub(rb"(?m)[ \t];[ \t]*$|;$", b"", data).replace(b"~", b" ")
     read = read_delimited(data, source, options, "node", notices)
     table = with_labels_restored(read.table, read.table.names)
-    if read.heading.names is None and len(table.columns) == 3:
-        if all(numbers_of(table, name, []).values is not None for name in "23"):
-            notices.append(f"{source} has no header; columns 2 and 3 were taken as x and y, which position changes")
-            return table.named(["1", "x", "y"])
-    return table
+    if table.names != ["1", "2", "3"] or any(numbers_of(table, name, []).values is None for name in "23"):
+        return table
+    notices.append(f"{source} has no header; columns 2 and 3 were taken as x and y, which position changes")
+    return table.named(["1", "x", "y"])
 
 
-def _rows(labels: Cells, keys: Cells) -> NDArray[np.int32]:
-    return np.asarray(pc.index_in(labels, keys).fill_null(-1))
+def _first_places(wanted: Cells, among: Cells) -> NDArray[np.int32]:
+    return np.asarray(pc.index_in(wanted, among).fill_null(-1))
 
 
-def _key_column(table: Table, labels: Cells, notices: list[str]) -> str:
+def _rows(labels: Labels, keys: Cells) -> NDArray[np.int32]:
+    """Each node's row, found by its label or else by its alias, or -1."""
+    rows = _first_places(as_text(pa.array(labels.values)), keys)
+    if labels.aliases is None:
+        return rows
+    by_alias = _first_places(pa.array(labels.aliases, pa.large_string()), keys)
+    return np.where((rows < 0) & (labels.aliases != ""), by_alias, rows)
+
+
+def _key_column(table: Table, labels: Labels, notices: list[str]) -> str:
     """The column named as an id, or else the first; but if that finds few of the nodes, the one that finds most."""
 
     def found(name: str) -> int:
@@ -97,12 +107,11 @@ def _key_column(table: Table, labels: Cells, notices: list[str]) -> str:
     return best
 
 
-def _check_repeats(table: Table, key: str, keys: Cells, is_node: NDArray[np.bool_]) -> None:
-    """A node may have several rows only if they agree."""
-    first = _rows(keys, keys)
-    for row in np.flatnonzero(is_node & (first != np.arange(len(table)))):
+def _check_repeats(table: Table, key: str, first: NDArray[np.integer]) -> None:
+    """A node may have several rows only if they agree. `first` holds the first row for each row's node."""
+    for row in np.flatnonzero(first != np.arange(len(table))).tolist():
         for name, cells in table.columns.items():
-            if name != key and cells[int(row)] != cells[int(first[row])]:
+            if name != key and cells[row] != cells[int(first[row])]:
                 raise InputError(
                     f"{table.where(row)}: node {table.cell(key, row)} has {table.cell(name, row)} in column {name!r}, "
                     f"but {table.cell(name, first[row])} on line {table.lines[first[row]]}"

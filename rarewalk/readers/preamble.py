@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-_KONECT = re.compile(r"%\s*(sym|asym|bip|bipartite)\b", re.IGNORECASE)
+_KONECT = re.compile(r"%\s*(sym|asym|bip|bipartite)\b\s*(positive)?", re.IGNORECASE)
 _KONECT_COUNTS = re.compile(r"%\s*([0-9]{1,30})\s+[0-9]+\s+[0-9]+\W*$")
 _SNAP_COUNTS = re.compile(r"#\s*Nodes:\s*[0-9]+\W+Edges:\s*([0-9]{1,30})\W*$", re.IGNORECASE)
 _SETTING = re.compile(r"\b(un)?directed[\"']?\s*[:=?]\s*(?:(true|yes|1)|false|no|0)\b", re.IGNORECASE)
@@ -21,14 +21,22 @@ class Preamble(NamedTuple):
     links: int | None
     is_konect: bool
     bipartite: bool
+    counts_repeats: bool
 
 
 def read_preamble(lines: list[str]) -> Preamble:
-    kind = next((match[1].lower() for line in lines if (match := _KONECT.match(line))), None)
+    konect = next(filter(None, map(_KONECT.match, lines)), None)
+    kind = konect[1].lower() if konect else None
     counts = _KONECT_COUNTS if kind else _SNAP_COUNTS
     links = next((int(match[1]) for line in lines if (match := counts.match(line))), None)
     directed = _stated_direction(lines) if kind is None else kind == "asym"
-    return Preamble(directed, links, is_konect=kind is not None, bipartite=kind in ("bip", "bipartite"))
+    return Preamble(
+        directed,
+        links,
+        is_konect=bool(konect),
+        bipartite=kind in ("bip", "bipartite"),
+        counts_repeats=bool(konect and konect[2]),
+    )
 
 
 def _stated_direction(lines: list[str]) -> bool | None:

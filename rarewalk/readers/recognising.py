@@ -14,7 +14,7 @@ _FORMATS = {
     "tntp": r"(?:\s*+[~#][^\n]*+\n)*+\s*<(?:NUMBER OF|FIRST THRU|END OF META|ORIGINAL HEADER|TOTAL OD)",
     "pajek": rf"{_COMMENTS}\*(?:vertices|network|arcs|edges)\b(?![,;])",
     "gml": rf'{_COMMENTS}(?:(?!graph\b)[a-z]\w*+\s++(?:"[^"]*+"|[\w.]++){_COMMENTS}){{0,20}}+graph{_COMMENTS}\[',
-    "dimacs": r"(?:\s*+c[^\n]*+\n)*+\s*p[ \t]+(?:(?:sp|max|min|asn|edges?|col|tw|td|ds|cep)[ \t]+\S+[ \t]+\d|aux[ \t]+sp)",
+    "dimacs": r"(?:\s*+c[^\n]*+\n)*+\s*p\s+(?:(?:sp|max|min|asn|edges?|col|tw|ds|cep)[ \t]+\S+[ \t]+\d|aux\s+sp)",
     "attribute-list": rf"{_COMMENTS}[^\n{{]+[ \t,;]\{{(?:'[^\n]*)?\}}[ \t]*(?:\n|$)",
 }
 _UNREADABLE = {

@@ -8,13 +8,14 @@ from rarewalk.errors import InputError
 from rarewalk.readers import limits
 from rarewalk.readers.numbers import is_number
 from rarewalk.readers.options import Options, is_separator
-from rarewalk.readers.splitting import Dialect, blocks
+from rarewalk.readers.splitting import Dialect, blocks, start_of_line
 from rarewalk.readers.table import quoted
 
 _SAMPLE_BYTES = 2**16
 _SAMPLE_ROWS = 400
 _SEPARATORS = "\t;,|"
 _SEPARATOR_LINE = re.compile(rb'"?sep=(.)"?[^\w\n]*\n', re.IGNORECASE)
+_TUPLE = re.compile(rb"\([^()\n,]+,[^()\n]+\)")
 
 
 class Row(NamedTuple):
@@ -52,9 +53,8 @@ def sniff(data: bytes, source: str, options: Options, notices: list[str]) -> Sam
     else:
         sample = _best_sample(data, source, comments, start, notices)
     if options.comments is None and (marks := _marks_in_labels(sample)):
-        notices.append(f"labels in {source} start with {marks[0]!r}, so it starts no comment; comments overrides that")
-        kept = "".join(mark for mark in comments if mark not in marks)
-        sample = sample_of(data, source, Dialect(sample.dialect.separator, kept), start)
+        notices.append(f"labels in {source} start with {marks[0]!r}, so it starts a comment only before a blank")
+        sample = sample_of(data, source, sample.dialect._replace(shared=marks), start)
     return sample
 
 
@@ -86,7 +86,7 @@ def _best_sample(data: bytes, source: str, comments: str, start: int, notices: l
     if not best.regularity or _blanks_fit_better(best, blanks):
         return blanks
     first = best.body[0]
-    if first.cells[0].startswith("(") and ")" not in first.cells[0]:
+    if best.dialect.separator == "," and _TUPLE.match(data, start_of_line(data, first.line)):
         raise InputError(
             f"{source}, line {first.line}: splitting at commas breaks the label {quoted(first.cells[0])}; "
             "put such labels in quotes, or set separator"
@@ -118,9 +118,7 @@ def _is_several_numbers(cell: str) -> bool:
     return " " in cell and all(map(is_number, cell.split()))
 
 
-def _marks_in_labels(sample: Sample) -> list[str]:
+def _marks_in_labels(sample: Sample) -> str:
     """Comment marks that start a label, as in a network of hashtags, whose rows would else be lost."""
-    first_cells = {row.cells[0][:1] for row in sample.rows}
-    second_cells = {row.cells[1][0] for row in sample.rows[1:] if len(row.cells) > 1 and len(row.cells[1]) > 1}
-    # A mark in a first cell was quoted, so the file's writer already keeps labels and comments apart.
-    return [mark for mark in sample.dialect.comments if mark in second_cells - first_cells]
+    starts = {row.cells[1][0] for row in sample.rows if len(row.cells) > 1 and len(row.cells[1]) > 1}
+    return "".join(mark for mark in sample.dialect.comments if mark in starts)

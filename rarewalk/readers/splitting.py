@@ -18,16 +18,20 @@ from rarewalk.errors import InputError
 from rarewalk.readers import limits
 from rarewalk.readers.table import Cells, Table, as_text, distinct_names
 
-_BLOCK = 2**20
+_BLOCK = 2**19
 _TAB, _NEWLINE, _SPACE, _QUOTE, _HASH, _POINT, _ZERO, _NINE = b'\t\n "#.09'
 _LONGEST_INTEGER = 18
 
 
 class Dialect(NamedTuple):
-    """`separator` " " means any run of blanks. A line that starts with one of `comments` is skipped."""
+    """`separator` " " means any run of blanks. A line that starts with one of `comments` is skipped.
+
+    Labels may start with the `shared` marks, which therefore start a comment only where a blank follows.
+    """
 
     separator: str = " "
     comments: str = "#%"
+    shared: str = ""
 
 
 class Block(NamedTuple):
@@ -42,11 +46,11 @@ class Block(NamedTuple):
 
     def column(self, position: int) -> Cells:
         """Integers if all are plain ones, which saves memory and loses nothing; else text."""
-        present = position < np.diff(self.starts)
-        places = np.where(present, self.starts[:-1] + position, 0)
-        if present.all() and (integers := self.integers[places]).min() >= 0:
+        places = self.starts[:-1] + position
+        absent = places >= self.starts[1:]
+        if not absent.any() and (integers := self.integers[places]).min() >= 0:
             return pa.array(integers.astype(np.int32) if integers.max() < 2**31 else integers)
-        return pc.take(self.cells, pa.array(places, mask=~present))
+        return pc.take(self.cells, pa.array(places, mask=absent))
 
 
 class Split(NamedTuple):
@@ -64,16 +68,19 @@ def start_of_line(data: bytes, line: int) -> int:
 
 
 def blocks(data: bytes, source: str, dialect: Dialect, start: int = 0, size: int = _BLOCK) -> Iterator[Block]:
-    """The rows from byte `start` on. Rows of nothing but blanks and separators are skipped."""
-    is_comment = np.zeros(256, dtype=np.bool_)
+    """The rows from byte `start` on, less those of only blanks and separators. Each block overwrites the last."""
+    is_comment = np.zeros((256, 256), dtype=np.bool_)  # By a mark and the byte after it.
     is_comment[list(dialect.comments.encode())] = True
+    is_comment[list(dialect.shared.encode()), _SPACE + 1 :] = False
     line = data.count(b"\n", 0, start) + 1
+    letters = np.empty(0, dtype=np.uint8)
     while start < len(data):
         piece = data[start : start + size]
         is_last = start + size >= len(data)
         text = np.frombuffer(piece + b"\n" if is_last else piece[: piece.rfind(b"\n") + 1], dtype=np.uint8)
-        letters = np.empty(len(text), dtype=np.uint8)
-        offsets, integers, starts, filled, lines = np.empty((5, len(text) + 2), dtype=np.int64)
+        if len(letters) <= size:
+            letters = np.empty(size + 1, dtype=np.uint8)
+            offsets, integers, starts, filled, lines = np.empty((5, size + 3), dtype=np.int64)
         used, rows, next_line, comments = _split(
             text, ord(dialect.separator), is_comment, line, letters, offsets, integers, starts, filled, lines
         )
@@ -91,25 +98,25 @@ def blocks(data: bytes, source: str, dialect: Dialect, start: int = 0, size: int
 
 def split(data: bytes, source: str, dialect: Dialect, start: int = 0, least_columns: int = 2) -> Split:
     """Every row from byte `start` on, as a table whose columns are named by position."""
+    most_rows = data.count(b"\n") + 1
+    lines = np.empty(most_rows, dtype=np.min_scalar_type(max(most_rows, 2**16)))
+    widths, filled = np.empty((2, most_rows), dtype=np.int16)
     pieces: list[list[Cells]] = []
-    lines, widths, filled = [np.empty(0, np.uint32)], [np.empty(0, np.int16)], [np.empty(0, np.int16)]
     width, rows, cells, comments = least_columns, 0, 0, 0
     for block in blocks(data, source, dialect, start):
         comments += block.comments
         if len(block.lines):
-            width, rows, cells = max(width, block.filled.max()), rows + len(block.lines), cells + len(block.cells)
-            limits.check_cells(f"{source}, line {block.lines[block.filled.argmax()]}", rows, width, cells)
+            part, widest = slice(rows, rows + len(block.lines)), block.filled.argmax()
+            width, rows, cells = max(width, block.filled[widest]), part.stop, cells + len(block.cells)
+            limits.check_cells(f"{source}, line {block.lines[widest]}", rows, width, cells)
             pieces.append([block.column(position) for position in range(width)])
-            lines.append(block.lines.astype(np.uint32 if block.lines[-1] < 2**32 else np.int64))
-            widths.append(np.minimum(np.diff(block.starts), limits.MOST_COLUMNS).astype(np.int16))
-            filled.append(block.filled.astype(np.int16))
+            lines[part], filled[part] = block.lines, block.filled
+            widths[part] = np.minimum(np.diff(block.starts), limits.MOST_COLUMNS)
     columns = {
         name: _joined([piece[position] if position < len(piece) else pa.nulls(len(piece[0])) for piece in pieces])
         for position, name in enumerate(distinct_names([""] * width))
     }
-    return Split(
-        Table(source, columns, np.concatenate(lines)), np.concatenate(widths), np.concatenate(filled), comments
-    )
+    return Split(Table(source, columns, lines[:rows]), widths[:rows], filled[:rows], comments)
 
 
 def _joined(chunks: list[Cells]) -> Cells:
@@ -140,7 +147,7 @@ def _split(
     while at < len(text):
         row_at, cell, width, breaks = at, starts[rows], 0, 1
         at = _after_blanks(text, at, separator)
-        if is_comment[text[at]]:
+        if text[at] != _NEWLINE and is_comment[text[at], text[at + 1]]:
             comments += 1
         else:
             while text[at] != _NEWLINE:
@@ -163,7 +170,7 @@ def _split(
                         integers[cell] = -1
                         cell += 1
                         offsets[cell] = last
-                elif text[at] == _HASH and is_comment[_HASH] and (separator != _SPACE or width > 1):
+                elif text[at] == _HASH and is_comment[_HASH, text[at + 1]] and (separator != _SPACE or width > 1):
                     break
         while text[at] != _NEWLINE:
             at += 1

@@ -40,9 +40,7 @@ def read_tntp(data: bytes, source: str, notices: list[str]) -> Listing:
             f"TNTP's zone rule is ignored: nodes below the first thru node, {first_through}, "
             "are zones that traffic may not pass through, but the walk passes through them"
         )
-    linked = pc.count_distinct(
-        pa.chunked_array(as_text(table.columns["1"]).chunks + as_text(table.columns["2"]).chunks)
-    )
+    linked = pc.count_distinct(pa.chunked_array([pc.unique(as_text(table.columns[end])) for end in "12"]))
     if (unlinked := (_count(metadata, "numberofnodes", source) or 0) - linked.as_py()) > 0:
         notices.append(f"dropped {unlinked:,} declared nodes that have no link")
     return Listing(_with_names(table, re.findall(r"(?m)^[ \t]*~(.*)", text)), directed=True)
@@ -83,7 +81,7 @@ def _with_names(table: Table, comments: list[str]) -> Table:
         if len(words) == width or (len(words) > width and "\t" in comment):
             names = words
     table = table.named(names)
-    synonyms = {}
+    synonyms: dict[str, str] = {}
     for name in table.names:
         unitless = folded(re.sub(r"\(.*\)", "", name))
         standard = _OLDER_NAMES.get(unitless, unitless)
