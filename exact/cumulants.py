@@ -59,17 +59,17 @@ def _expand(perron: Perron, values: Floats, order: int) -> Expansion:
     ticks = np.empty(0) if trial.operator.ticks is None else trial.operator.ticks
     cumulants, errors, potentials = np.zeros(4), [], np.zeros((graph.nodes, 3))
     source = graph.row_dot(trial.probability, values)
-    for done in range(order - 1):
+    for done in range(min(order, 3)):
+        # The last cumulant needs no solve. A variance gets one all the same if a slow mode might put it in doubt.
+        if done == order - 1 and wobble @ potentials[:, 0] ** 2 <= _HARMLESS * (occupation @ source):
+            break
         cumulants[done], potential, unexplained = _respond(perron, source, _TOLERANCES[done])
         potentials[:, done] = potential
         # An error in a node's row sum acts as a tilt on visits to it, whose covariance with the source is about this.
         errors.append(unexplained + 2 * float(wobble @ np.abs(potential)))
         source = _source(graph.offsets, graph.heads, trial.probability, values, ticks, cumulants, potentials, done + 2)
-    cumulants[order - 1] = occupation @ source
-    errors.append(0.0)
-    # A slow mode adds its amplitude squared over its gap to the variance, and the gap is only known to the wobble.
-    errors[1] += 4 * float(wobble @ potentials[:, 0] ** 2)
-    return Expansion(cumulants[:order].tolist(), errors, list(potentials.T[: order - 1]))
+    cumulants[len(errors)] = occupation @ source
+    return Expansion(cumulants[:order].tolist(), [*errors, 0.0][:order], list(potentials.T[: order - 1]))
 
 
 def _respond(perron: Perron, source: Floats, tolerance: float) -> tuple[float, Floats, float]:

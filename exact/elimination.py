@@ -102,6 +102,8 @@ class Planner:
 
     def _partial(self) -> Plan:
         order, peeled = self._peeling
+        core = order[peeled:]
+        order = np.append(order[:peeled], core[np.argsort(np.diff(self._neighbours.indptr)[core], kind="stable")])
         plan = self._plan(order, min(peeled, self.graph.nodes - 1), np.inf, np.inf)
         assert plan is not None
         return plan

@@ -14,6 +14,7 @@ from exact.elimination import Plan
 from exact.graph import Floats, Graph, Indices
 
 _NEGLIGIBLE_LOG = -38.0
+_LONGEST_PARTIAL_ROW = 12  # Longer rows of the core update no others: it would cost more than it saves.
 
 
 class Factors:
@@ -76,7 +77,8 @@ def _factorise(
         for entry in range(starts[row], diagonals[row]):
             column = columns[entry]
             multiplier = values[entry] = _times(work[column], values[diagonals[column]], in_logs)
-            if column < eliminated and multiplier != zero:
+            is_short = starts[column + 1] - diagonals[column] <= _LONGEST_PARTIAL_ROW
+            if multiplier != zero and (column < eliminated or is_short):
                 for above in range(diagonals[column] + one, starts[column + 1]):
                     work[columns[above]] = _add_product(work[columns[above]], multiplier, values[above], in_logs)
         pivot = diagonal[node] - (math.exp(work[row]) if in_logs else work[row])

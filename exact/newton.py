@@ -15,27 +15,33 @@ from exact.operator import Trial
 from exact.poisson import Poisson
 
 _MOST_REFINEMENTS = 12
-_MOST_RELAXATIONS = 100
+_MOST_RELAXATIONS = 200
 _MOST_SETBACKS = 6
 _SETTLED_OVER_NOISE = 4
-_ACCEPTABLE_OVER_NOISE = 500
-_HOLDING_DISCOUNT = 1e9  # Times the noise: tied patches then drift by under 1e-6, whose square is acceptable.
+_SHARP_OVER_NOISE = 500
+_UPSET = 10.0  # A misfit that grows past this shows that steps are long enough already.
+_NEARLY_THERE = 1e-3
+_TIE = 1e-10  # Relaxation does not rank patches whose growth rates are this close, relative to the SCGF.
 _REUSABLE_WITHIN = 1e-4  # Factors serve for another step if the potential has moved no more than this.
 
 
-def is_acceptable(trial: Trial, anchor: Floats) -> bool:
+def is_sharp(trial: Trial, anchor: Floats) -> bool:
     """Whether the trial is as good as patches that are tied to rounding allow."""
-    return _is_within(trial.excess, trial, anchor, _ACCEPTABLE_OVER_NOISE)
+    return _is_within(trial, anchor, _SHARP_OVER_NOISE)
+
+
+def is_acceptable(trial: Trial, anchor: Floats) -> bool:
+    return trial.misfit <= _tie(trial) or is_sharp(trial, anchor)
 
 
 def refine(trial: Trial, plan: Plan, anchor: Floats, discount: float = 0.0) -> Trial:
     """Take Newton steps for as long as they help."""
     equations = None
     for _ in range(_MOST_REFINEMENTS):
-        if _is_within(trial.excess, trial, anchor, _SETTLED_OVER_NOISE) or trial.misfit == np.inf:
+        if _is_within(trial, anchor, _SETTLED_OVER_NOISE) or trial.misfit == np.inf:
             break
         equations = equations or Poisson(trial, plan, anchor, discount)
-        step = equations.solve(trial.excess, _tolerance(trial), most_iterations=400)
+        step = equations.solve(trial.excess, _tolerance(trial), most_products=400)
         better = trial.moved(step.gain, step.potential)
         if not better.misfit < 0.7 * trial.misfit:
             return better if better.misfit < trial.misfit else trial
@@ -48,7 +54,7 @@ def refine(trial: Trial, plan: Plan, anchor: Floats, discount: float = 0.0) -> T
 def finish(trial: Trial, plan: Plan, anchor: Floats) -> Trial:
     """Refine; and if that stalls near the solution, go on with tied patches held still."""
     trial = refine(trial, plan, anchor)
-    return trial if is_acceptable(trial, anchor) or trial.misfit > 1e-3 else _hold(trial, plan, anchor)
+    return trial if is_sharp(trial, anchor) or trial.misfit > _NEARLY_THERE else _hold(trial, plan, anchor)
 
 
 def relax(trial: Trial, plan: Plan, anchor: Floats) -> Trial:
@@ -61,30 +67,38 @@ def relax(trial: Trial, plan: Plan, anchor: Floats) -> Trial:
     for _ in range(_MOST_RELAXATIONS):
         if is_acceptable(trial, anchor):
             return refine(trial, plan, anchor)
-        equations = Poisson(trial, plan, anchor, discount)
-        step = equations.solve(trial.excess, _tolerance(trial), most_iterations=400)
+        # A patch turns what a solve leaves over into a shift of that over the discount.
+        tolerance = min(_tolerance(trial), max(discount / trial.misfit, 1e-10))
+        step = Poisson(trial, plan, anchor, discount).solve(trial.excess, tolerance, most_products=400)
         moved = trial.moved(step.gain, step.potential)
         if not (step.residual < 0.5 * trial.misfit and moved.misfit < np.inf):
             discount, setbacks = 30 * discount + 1e-12, setbacks + 1
             if setbacks > _MOST_SETBACKS:
                 break
             continue
-        only_ties_left = _is_within(equations.slack * step.potential, trial, anchor, _ACCEPTABLE_OVER_NOISE / 2)
-        if only_ties_left and moved.misfit > 0.1 * trial.misfit:
+        only_ties_left = discount * np.ptp(step.potential) < _tie(trial)
+        if only_ties_left and 0.5 * trial.misfit < moved.misfit < _NEARLY_THERE:
             held = _hold(moved, plan, anchor)
             if is_acceptable(held, anchor):
                 return held
+        if moved.misfit < max(trial.misfit, _UPSET):
+            discount = min(discount / 3, moved.misfit)
         trial, best = moved, min(best, moved, key=lambda candidate: candidate.misfit)
-        discount = min(discount / 3, trial.misfit)
     return _hold(best, plan, anchor)
 
 
 def _hold(trial: Trial, plan: Plan, anchor: Floats) -> Trial:
-    return refine(trial, plan, anchor, _HOLDING_DISCOUNT * float(anchor @ trial.noise))
+    # Tied patches drift by the tie over the discount, and the square of that drift is the harm that they do.
+    return refine(trial, plan, anchor, discount=np.sqrt(_tie(trial)))
 
 
-def _is_within(values: Floats, trial: Trial, anchor: Floats, noises: float) -> bool:
-    return bool(np.all(np.abs(values) <= noises * (trial.noise + anchor @ trial.noise) / 2))
+def _tie(trial: Trial) -> float:
+    # With passages the SCGF gathers the excess of many steps, and so is no measure of it.
+    return _TIE * (max(1.0, abs(trial.scgf)) if trial.operator.ticks is None else 1.0)
+
+
+def _is_within(trial: Trial, anchor: Floats, noises: float) -> bool:
+    return bool(np.all(np.abs(trial.excess) <= noises * (trial.noise + anchor @ trial.noise) / 2))
 
 
 def _tolerance(trial: Trial) -> float:

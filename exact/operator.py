@@ -25,6 +25,11 @@ class Operator:
     log_weights: Floats
     ticks: Floats | None = None
 
+    @cached_property
+    def can_tick(self) -> Floats:
+        """1 at the nodes that a ticking link leaves, and 0 at the rest."""
+        return np.ones(self.graph.nodes) if self.ticks is None else np.sign(self.graph.row_dot(self.ticks, self.ticks))
+
     def charged(self, values: Floats, price: float) -> Floats:
         """Link values, less a price for each tick."""
         return values - (price if self.ticks is None else price * self.ticks)

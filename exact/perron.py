@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 from exact.bracketing import bracket
 from exact.elimination import Plan, Planner
 from exact.graph import Floats
-from exact.newton import finish, is_acceptable, relax
+from exact.newton import finish, is_acceptable, is_sharp, relax
 from exact.operator import Operator, Trial
 from exact.poisson import Poisson
 
@@ -47,8 +47,11 @@ def first_guess(operator: Operator) -> Trial:
         return Trial(operator, 0.0, np.zeros(graph.nodes))
     ends = np.flatnonzero(operator.ticks)
     backwards = csr_array(graph.matrix(np.maximum(-operator.log_weights, 0.0)).T)
-    potential = -dijkstra(backwards, indices=np.unique(graph.tails[ends]), min_only=True)
-    return Trial(operator, float(np.max(operator.log_weights[ends] + potential[graph.heads[ends]])), potential)
+    distances = dijkstra(backwards, indices=np.unique(graph.tails[ends]), min_only=True)
+    best = ends[np.argmax(operator.log_weights[ends] - distances[graph.heads[ends]])]
+    if len(ends) > 1:
+        distances = dijkstra(backwards, indices=graph.tails[best])
+    return Trial(operator, float(operator.log_weights[best] - distances[graph.heads[best]]), -distances)
 
 
 def from_nearby(guess: Trial, planner: Planner, occupation: Floats) -> Perron | None:
@@ -56,15 +59,13 @@ def from_nearby(guess: Trial, planner: Planner, occupation: Floats) -> Perron | 
     if guess.misfit > _NEAR:
         return None
     trial = finish(guess, planner.preferred, occupation)
-    return _concluded(trial, planner.preferred, occupation, "newton") if is_acceptable(trial, occupation) else None
+    return _concluded(trial, planner.preferred, occupation, "newton") if is_sharp(trial, occupation) else None
 
 
 def from_afar(guess: Trial, planner: Planner) -> Perron:
     """The solution from any guess. With passages, the sum over them must converge."""
     plan = planner.preferred
-    graph, ticks = guess.operator.graph, guess.operator.ticks
-    anchor = np.ones(graph.nodes) if ticks is None else graph.row_dot(ticks, ticks)
-    anchor /= anchor.sum()
+    anchor = guess.operator.can_tick / guess.operator.can_tick.sum()
     if not plan.is_complete:
         relaxed = relax(guess, plan, anchor)
         if is_acceptable(relaxed, anchor) or planner.last_resort is None:
@@ -79,7 +80,7 @@ def from_afar(guess: Trial, planner: Planner) -> Perron:
 def _concluded(trial: Trial, plan: Plan, anchor: Floats, method: str) -> Perron:
     # Patches that are tied to within what is left of the excess must count as cut off from one another.
     unsettled = float(np.max(np.abs(trial.excess) - 4 * trial.noise, initial=0.0))
-    equations = Poisson(trial, plan, anchor, discount=min(4 * unsettled, 1e-9))
+    equations = Poisson(trial, plan, anchor, discount=min(4 * unsettled, 1e-6))
     return Perron(equations, is_acceptable(trial, anchor), method)
 
 

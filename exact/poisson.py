@@ -32,20 +32,20 @@ class Response(NamedTuple):
 class Poisson:
     """The equations of a trial's walk. `anchor` is a law on the nodes, over which potentials average zero.
 
-    `discount` is a further slack for each tick: it makes the walk forget what lies more than 1/discount ticks ahead.
+    `discount` is a further slack where ticks happen: the walk forgets what lies over 1/discount ticks ahead.
     """
 
     def __init__(self, trial: Trial, plan: Plan, anchor: Floats, discount: float = 0.0) -> None:
         self.trial, self.plan, self.anchor = trial, plan, anchor
-        self.slack = _SLACK_OVER_NOISE * trial.noise + discount * trial.tick_chance
+        self.slack = _SLACK_OVER_NOISE * trial.noise + discount * trial.operator.can_tick
         self._factors = self._factorise()
         while self._factors.failed_node is not None and self.slack.max() < 1:
             self.slack *= _SLACK_OVER_NOISE
             self._factors = self._factorise()
 
-    def solve(self, source: Floats, tolerance: float, most_iterations: int = 2000) -> Response:
+    def solve(self, source: Floats, tolerance: float, most_products: int = 2000) -> Response:
         """The gain and potential of a source. `tolerance` is relative, and concerns the Krylov method alone."""
-        return self._solve(source, False, tolerance, most_iterations)
+        return self._solve(source, False, tolerance, most_products)
 
     @cached_property
     def occupation(self) -> Floats:
@@ -76,7 +76,7 @@ class Poisson:
     def _visits(self) -> Floats:
         return self._factors.solve(self.anchor, transposed=True)
 
-    def _solve(self, source: Floats, transposed: bool, tolerance: float, most_iterations: int) -> Response:
+    def _solve(self, source: Floats, transposed: bool, tolerance: float, most_products: int) -> Response:
         # The gain takes up the part of the source that the nearly singular matrix could not.
         border = self.anchor if transposed else self.trial.tick_chance
         weights = self._factors.solve(np.ones(len(source))) if transposed else self._visits
@@ -95,5 +95,5 @@ class Poisson:
             ahead = self.trial.operator.graph.multiply(self.trial.probability, potential, transposed)
             return diagonal * potential - ahead + gain * border
 
-        solution, residual = iterate(apply, source, tolerance, most_iterations)
+        solution, residual = iterate(apply, source, tolerance, most_products)
         return Response(*precondition(solution), residual)

@@ -84,7 +84,7 @@ class Solver:
     def _doubt(self, point: Point) -> str | None:
         """Why the point cannot be trusted, if it cannot."""
         width = point.bounds[1] - point.bounds[0] if point.bounds else np.inf
-        if not (point.converged or point.misfit < 1e-10):
+        if not point.converged:
             cause = "" if point.factorised else ", and the network is too large to factorise"
             return f"the solver stalled at a residual of {point.misfit:.1e}{cause}; try a weaker tilt, or cloning"
         if not width <= _BOUNDS_TOLERANCE * max(1.0, abs(point.scgf)):
