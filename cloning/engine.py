@@ -64,11 +64,11 @@ class Engine:
         """`start` is a node, or a state of a never-stored network. Raises `Divergence`."""
         chain, settings = self.chain, self.settings
         if isinstance(chain, StoredChain):
-            effort = Effort(settings.tolerance, len(chain.heads), settings.sweeps, self._pause)
+            effort = Effort(settings.tolerance, len(chain.heads), settings.sweeps, self.pause)
             guided = not (isinstance(settings.guide, str) and settings.guide == "none")
             course, state = stored_course(chain, tilt, int(start), steps, guided, effort), None
         else:
-            mover = set_up_implicit(chain, tilt, Radius(), settings, self._pause).mover
+            mover = set_up_implicit(chain, tilt, Radius(), settings, self.pause).mover
             assert isinstance(mover, ImplicitMover)
             course, state = implicit_course(mover, steps), np.asarray(start)
         name = self._name(f"horizon-{steps}", tilt, settings)
@@ -102,10 +102,10 @@ class Engine:
     def _set_up(self, chain: Chain, tilt: Floats, radius: Radius, settings: Settings) -> Setup:
         """Call it inside `team.sharing()`."""
         if isinstance(chain, StoredChain):
-            return set_up_stored(chain, tilt, radius, settings, self.team, self._pause)
-        return set_up_implicit(chain, tilt, radius, settings, self._pause)
+            return set_up_stored(chain, tilt, radius, settings, self.team, self.pause)
+        return set_up_implicit(chain, tilt, radius, settings, self.pause)
 
-    def _pause(self, fraction: float) -> None:
+    def pause(self, fraction: float) -> None:
         self.journal.report("guide", fraction)
         if max(self.team.gather(self.journal.poll())) == Request.STOP:
             raise Stopped

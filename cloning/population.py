@@ -18,7 +18,7 @@ from cloning.primitives import Indices, Words, derive_key
 from cloning.team import Team
 
 _LONGEST_TICK = 4096
-_SPREAD_TO_LENGTHEN, _SPREAD_TO_SHORTEN = 0.12, 0.4  # relative variance of the weights at the end of a tick
+_SPREAD_TO_LENGTHEN, _SPREAD_TO_SHORTEN = 0.3, 0.9  # relative variance of the weights at the end of a tick
 
 
 @dataclass

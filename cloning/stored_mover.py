@@ -7,6 +7,7 @@ by the pass before, so that cache misses overlap.
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
 from cloning.compiling import kernel
 from cloning.movers import Layout, Stint
@@ -18,7 +19,9 @@ LINK_MASK = np.uint64(2**LINK_BITS - 1)
 NODE_MASK = np.uint64(2**32 - 1)
 _ENDED = np.uint64(2**63)  # marks the state of a walker that waits for the others to end their passages
 _TILE = 256
-_HALF = np.uint64(32)
+# Indices are unsigned throughout, which spares numba's test for negative ones.
+_ONE, _TWO, _THREE, _HALF_WORD = (np.uint64(number) for number in (1, 2, 3, 32))
+_LOG_RATIO, _DEGREE_SHIFT = np.uint64(LOG_RATIO), np.uint64(LINK_BITS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +36,7 @@ class StoredMover:
 
     def move(self, stint: Stint, old: Words, parents: Indices, new: Words, log_weights: Floats) -> tuple[int, int, int]:
         tagged = self.layout.tagged_links > 0
-        return _move(*self.tables, *stint, tagged, old, parents, new, new.view(np.float64), log_weights)
+        return _move(*self.tables, *stint, tagged, old, parents, new, log_weights)
 
 
 @kernel
@@ -44,7 +47,7 @@ def _move(
     alias: Indices,
     by_link: bool,
     heads: np.ndarray,
-    ends: np.ndarray,
+    ends: np.ndarray | None,
     node_rows: np.ndarray,
     link_rows: np.ndarray,
     link_values: Floats,
@@ -57,78 +60,84 @@ def _move(
     old: Words,
     parents: Indices,
     new: Words,
-    new_numbers: Floats,
     log_weights: Floats,
 ) -> tuple[int, int, int]:
-    # Indices are unsigned throughout, which spares numba's test for negative ones.
-    walker, node = np.empty(_TILE, np.uint64), np.empty(_TILE, np.uint64)
+    """The tile's live walkers are the first `live` places of the scratch arrays; `walker` says which they are.
+
+    Where `ends` is None all stay live, and numba compiles that case without the indirection.
+    """
+    walker, node = np.arange(_TILE).astype(np.uint64), np.empty(_TILE, np.uint64)
     word, link = np.empty(_TILE, np.uint64), np.empty(_TILE, np.uint64)
-    one, two, three, step = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(stride)
-    sums, tags = new_numbers[2:], new[-1]
-    steps_row = len(node_rows) + len(link_rows)
-    made = live_before = live_after = np.int64(0)
-    for begin in range(0, len(parents), _TILE):
-        tile = range(np.uint64(begin), np.uint64(min(begin + _TILE, len(parents))))
+    numbers, step = new.view(np.float64), np.uint64(stride)
+    steps_row, tags_row = 2 + len(node_rows) + len(link_rows), len(new) - 1
+    made = live_before = live_after = 0
+    for start in range(0, len(parents), _TILE):
+        base, live = np.uint64(start), np.uint64(min(_TILE, len(parents) - start))
         for row in range(len(new)):
-            for w in tile:
-                new[row, w] = old[row, parents[w]]
-        live = np.uint64(0)
-        for w in tile:
-            log_weights[w] = 0.0
-            walker[live], node[live] = w, new[0, w] & NODE_MASK
-            prefetch(node_words, node[live] * step)
-            live += np.uint64(new_passage or new[0, w] < _ENDED)
-        live_before += np.int64(live)
+            for k in range(live):
+                new[row, base + k] = old[row, parents[base + k]]
+        for k in range(live):
+            log_weights[base + k], node[k] = 0.0, new[0, base + k] & NODE_MASK
+        if ends is not None:
+            size, live = live, np.uint64(0)
+            for k in range(size):
+                walker[live], node[live] = k, node[k]
+                live += np.uint64(new_passage or new[0, base + k] < _ENDED)
+        live_before += int(np.int64(live))
         for move in range(moves):
             if live == 0:
                 break
-            made += np.int64(live)
+            made += int(np.int64(live))
             move_key = random_word(key, clock + move)
             for k in range(live):
-                word[k] = random_word(move_key, np.uint64(first) + walker[k])
+                word[k] = random_word(move_key, np.uint64(first) + base + (k if ends is None else walker[k]))
             for k in range(live):
                 record = node[k] * step
                 packed = node_words[record]
-                log_weights[walker[k]] += node_numbers[two * record + np.uint64(LOG_RATIO)]
-                link[k] = (packed & LINK_MASK) + ((word[k] >> _HALF) * (packed >> np.uint64(LINK_BITS)) >> _HALF)
-                prefetch(alias, three * link[k] + one)
+                log_weights[base + (k if ends is None else walker[k])] += node_numbers[_TWO * record + _LOG_RATIO]
+                link[k] = cell = (packed & LINK_MASK) + (
+                    (word[k] >> _HALF_WORD) * (packed >> _DEGREE_SHIFT) >> _HALF_WORD
+                )
+                prefetch(alias, _THREE * cell + _ONE)
             if by_link:
                 for k in range(live):
-                    cell = three * link[k]
-                    slot = alias[cell + one + np.uint64((word[k] & NODE_MASK) >= alias[cell])]
-                    link[k] = (node_words[node[k] * step] & LINK_MASK) + slot
-                    prefetch(heads, link[k])
+                    link[k] = chosen = (node_words[node[k] * step] & LINK_MASK) + _outcome(alias, link[k], word[k])
+                    prefetch(heads, chosen)
                 for k in range(live):
-                    node[k] = heads[link[k]]
-                    prefetch(node_words, node[k] * step)
+                    node[k] = head = np.uint64(heads[link[k]])
+                    prefetch(node_words, head * step)
             else:
                 for k in range(live):
-                    cell = three * link[k]
-                    node[k] = alias[cell + one + np.uint64((word[k] & NODE_MASK) >= alias[cell])]
-                    prefetch(node_words, node[k] * step)
+                    node[k] = head = _outcome(alias, link[k], word[k])
+                    prefetch(node_words, head * step)
             for place in range(len(node_rows)):
-                total, column = sums[node_rows[place]], np.uint64(LOG_RATIO + 1 + place)
+                row, column = 2 + node_rows[place], _LOG_RATIO + np.uint64(1 + place)
                 for k in range(live):
-                    total[walker[k]] += node_numbers[two * step * node[k] + column]
+                    numbers[row, base + (k if ends is None else walker[k])] += node_numbers[
+                        _TWO * step * node[k] + column
+                    ]
             for place in range(len(link_rows)):
-                total, values = sums[link_rows[place]], link_values[place]
+                row = 2 + link_rows[place]
                 for k in range(live):
-                    total[walker[k]] += values[link[k]]
+                    numbers[row, base + (k if ends is None else walker[k])] += link_values[place, link[k]]
             if tagged:
                 # The link with the highest random priority is a uniform draw from the block's steps.
                 for k in range(live):
-                    word[k] = random_word(word[k], one) & ~LINK_MASK | link[k]
-                for k in range(live):
-                    tags[walker[k]] = max(tags[walker[k]], word[k])
-            if len(ends):
-                going = np.uint64(0)
-                for k in range(live):
-                    sums[steps_row, walker[k]] += 1.0
-                    new[0, walker[k]] = node[k] | _ENDED
-                    walker[going], node[going] = walker[k], node[k]
-                    going += np.uint64(not ends[link[k]])
-                live = going
+                    w = base + (k if ends is None else walker[k])
+                    new[tags_row, w] = max(new[tags_row, w], random_word(word[k], 1) & ~LINK_MASK | link[k])
+            if ends is not None:
+                size, live = live, np.uint64(0)
+                for k in range(size):
+                    numbers[steps_row, base + walker[k]] += 1.0
+                    new[0, base + walker[k]] = node[k] | _ENDED
+                    walker[live], node[live] = walker[k], node[k]
+                    live += np.uint64(not ends[link[k]])
         for k in range(live):
-            new[0, walker[k]] = node[k]
-        live_after += np.int64(live)
-    return int(made), int(live_before), int(live_after)
+            new[0, base + (k if ends is None else walker[k])] = node[k]
+        live_after += int(np.int64(live))
+    return made, live_before, live_after
+
+
+@njit(inline="always")
+def _outcome(alias: Indices, cell: np.uint64, word: np.uint64) -> np.uint64:
+    return np.uint64(alias[_THREE * cell + _ONE + np.uint64((word & NODE_MASK) >= alias[_THREE * cell])])

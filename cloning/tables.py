@@ -35,7 +35,7 @@ class Tables(NamedTuple):
     alias: Indices
     by_link: bool
     heads: NDArray[np.int32]
-    ends: NDArray[np.bool_]
+    ends: NDArray[np.bool_] | None
     node_rows: NDArray[np.int64]
     link_rows: NDArray[np.int64]
     link_values: Floats
@@ -53,9 +53,8 @@ def build_tables(chain: StoredChain, operator: Operator, gauge: Floats, level: f
     words = team.shared_array(operator.nodes * stride, np.uint64)
     alias = team.shared_array(3 * operator.links, np.uint32)
     link_values = team.shared_array((len(link_rows), operator.links), np.float64)
-    ends = np.empty(0, dtype=bool) if chain.ends is None else np.array(chain.ends)
     by_link = tags or chain.has_passages or len(link_rows) > 0
-    heads = operator.heads
+    heads, ends = operator.heads, chain.ends
     tables = Tables(
         words, words.view(np.float32), stride, alias, by_link, heads, ends, node_rows, link_rows, link_values
     )

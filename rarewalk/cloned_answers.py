@@ -87,6 +87,7 @@ def _diagnostics(last: Assessment, settings: Settings) -> dict[str, Any]:
         "replicas": plan.replicas,
         "lag": plan.lag,
         "standard_error": float(summary.standard_error[0]),
+        "sampler_interval": list(_around(summary.value[0], last.error[0])),
         "degrees_of_freedom": summary.degrees_of_freedom,
         "bias_correction": float(summary.correction[0]),
         "ancestors": summary.ancestors,

@@ -66,7 +66,8 @@ def stored_course(chain: StoredChain, tilt: Floats, start: int, steps: int, guid
     stage = partial(_stage, chain, operator, start)
     watched = slice(None) if chain.ends is None else np.unique(chain.heads[chain.ends])
     stages: list[Stage] = []
-    bounds, done, later, next_stage = None, 0, operator.plain_gauge, 0.0
+    earlier = later = operator.plain_gauge
+    bounds, done, next_stage = None, 0, 0.0
     for done, (earlier, later) in enumerate(_look_back(chain, operator, effort), 1):
         if guided and done * (operator.links + 2000) <= _LINKS_IN_EXACT_STAGES:
             stages.append(stage(done - 1, later, earlier))
@@ -77,7 +78,11 @@ def stored_course(chain: StoredChain, tilt: Floats, start: int, steps: int, guid
         bounds = (known + (steps - done) * growth.min(), known + (steps - done) * growth.max())
         if done == steps or np.ptp(growth) < _SETTLED:
             break
-    stages.append(stage(done, later, later) if guided else stage(0, operator.plain_gauge, operator.plain_gauge))
+    stages.append(
+        stage(done, later, earlier if chain.has_passages else later)
+        if guided
+        else stage(0, operator.plain_gauge, operator.plain_gauge)
+    )
     caveat = caveat or (None if bounds else "the sweeps gave no bounds to check the walkers by; raise sweeps")
     return Course(stages[::-1], chain.reach, operator.plain_gauge, bounds, done, caveat)
 
