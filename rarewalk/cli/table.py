@@ -46,10 +46,10 @@ def with_error(value: float | None, interval: Range | None, digits: int) -> str:
         return f"{value + 0.0:.{digits}g}"
     # An interval may be lopsided, and what is printed must cover it.
     reach = max(value - interval[0], interval[1] - value)
-    if not (0 < reach < math.inf and math.isfinite(value)):
-        return f"{value + 0.0:.{digits}g} ± {reach:g}"
-    places = min(1 - math.floor(math.log10(reach)), digits)
-    return f"{round(value, places) + 0.0:.{max(places, 0)}f} ± {reach:.2g}"
+    places = 1 - math.floor(math.log10(reach)) if 0 < reach < math.inf else None
+    if places is None or places > digits:
+        return f"{value + 0.0:.{digits}g} ± {reach:.2g}"
+    return " ± ".join(f"{round(number, places) + 0.0:.{max(places, 0)}f}" for number in (value, reach))
 
 
 def _is_flagged(point: Point) -> bool:

@@ -55,7 +55,7 @@ class Checkpoint:
         self._write(f"points-{next(iter(records), 'none')}", identity, {"points": plain}, arrays)
 
     def read_points(self) -> dict[str, Record]:
-        records = {}
+        records: dict[str, Record] = {}
         for path in self.files("points-"):
             with _opened(path) as (header, file):
                 records |= {key: Record(plain, {}) for key, plain in header["points"].items()}

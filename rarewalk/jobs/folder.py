@@ -110,7 +110,7 @@ def _holds_work(folder: Path) -> bool:
 
 def _belongs_to(folder: Path, wanted: Identity) -> bool:
     with suppress(InputError):
-        found = Checkpoint(folder).identities() or {_identity_of_results(folder)}
+        found: list[Identity | None] = [*Checkpoint(folder).identities()] or [_identity_of_results(folder)]
         return all(identity and _answers(identity, wanted) for identity in found)
     return False
 

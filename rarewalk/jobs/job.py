@@ -20,7 +20,7 @@ from rarewalk.jobs.ranks import collect_on_first_rank, on_first_rank, once_on_ea
 from rarewalk.jobs.stopping import StopSwitch
 from rarewalk.jobs.sweep import Sweep, point_key
 from rarewalk.results import Point, Results, load
-from rarewalk.results.records import Layout, Record, from_record
+from rarewalk.results.records import Arrays, Layout, Record, from_record
 from rarewalk.results.saving import save
 from rarewalk.runfile import read_run_file
 from rarewalk.runfile.building import build_problem, check_against_problem, is_stored
@@ -135,9 +135,9 @@ class _Job:
         return Layout(problem.network, problem.ends, bool(problem.passage and problem.passage.returns))
 
     def _point(self, index: int, layout: Layout | None) -> Point:
-        """The engines' parts of a point, joined. Where both have a value, which is only in the tilt, the first stands."""
+        """The engines' parts of a point, joined. Where their tilts differ, the first engine's stands."""
         plain: dict[str, Any] = {}
-        arrays = {}
+        arrays: Arrays = {}
         for engine in self.order.engines:
             record = self.records[point_key(engine, index)]
             plain |= {name: _joined(plain.get(name), value) for name, value in record.plain.items()}

@@ -17,7 +17,7 @@ _SECONDS_FOR_OUTPUT_TO_LEAVE = 0.2
 
 def on_first_rank(team: Team, step: Callable[[], Item]) -> Item:
     """The outcome of `step()` on the first rank, on every rank. If it refuses, every rank raises."""
-    outcome = team.broadcast(_attempt(step) if team.rank == 0 else None)
+    outcome: Any = team.broadcast(_attempt(step) if team.rank == 0 else None)
     if isinstance(outcome, Exception):
         raise outcome
     return outcome

@@ -93,7 +93,7 @@ class Sweep:
         if group.rank > 0:
             return {}
         solver = Solver(self._problem)
-        records = {}
+        records: dict[str, Record] = {}
         for index in task:
             if index > task.start and self._journal.is_asked_to_stop:
                 raise Stopped
@@ -111,7 +111,7 @@ class Sweep:
         cloner, (index,) = self._cloner[1], task
         self._journal.begin_point(point_key("cloning", index))
         estimate = cloning_designer(cloner)(*self._goals[index])
-        records = self._record("cloning", index, estimate, lambda *a, **k: cloner.clone_horizon(*a, **k))
+        records = self._record("cloning", index, estimate, cloner.clone_horizon)
         return records if group.rank == 0 else {}
 
     def _record(self, engine: str, index: int, answer: Answer, at_horizon: Callable[..., Any]) -> dict[str, Record]:

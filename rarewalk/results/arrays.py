@@ -43,10 +43,12 @@ def read_arrays(path: Path) -> tuple[Layout | None, dict[int, Arrays]]:
 def _write_network(group: h5py.Group, layout: Layout) -> None:
     network = layout.network
     group.attrs.update(directed=network.directed, returns=layout.returns)
-    named = {"offsets": network.offsets, "heads": network.heads, "labels": network.labels.values}
-    for name, array in (named | {"weights": network.weights, "ends": layout.ends}).items():
-        if array is not None:
-            _write(group, name, array)
+    group["offsets"], group["heads"] = network.offsets, network.heads
+    _write(group, "labels", network.labels.values)
+    if network.weights is not None:
+        group["weights"] = network.weights
+    if layout.ends is not None:
+        group["ends"] = layout.ends
     _write_columns(group.create_group("node_columns"), network.node_columns)
     _write_columns(group.create_group("link_columns"), network.link_columns)
 

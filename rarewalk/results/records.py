@@ -14,11 +14,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cloning.journal import Arrays
 from rarewalk.doob import Doob
 from rarewalk.network import Network
 from rarewalk.results.model import Point
-
-Arrays = dict[str, NDArray[Any]]
 
 # Scripts may count on these keys; any other that is null or empty is left out.
 _ALWAYS_WRITTEN = {"tilt", "scgf", "interval", "bounds", "mean", "mean_interval", "covariance"}
@@ -65,7 +64,7 @@ def strict(value: Any) -> Any:
 
 def _take_apart(instance: Any, path: str, arrays: Arrays) -> dict[str, Any]:
     plain = {}
-    for name in _hints(type(instance)):
+    for name in (field.name for field in fields(instance)):
         value = getattr(instance, name)
         if isinstance(value, Doob):
             arrays |= {f"{path}probability": value.probability, f"{path}flux": value.flux}

@@ -5,11 +5,13 @@ from pathlib import Path
 LINKS = "source,target,cost\na,b,1\nb,c,2\nc,a,3\nc,d,1\nd,e,2\ne,a,5\nb,a,1\nd,b,4\na,d,2\ne,c,1\n"
 NETWORK = '[network]\nfile = "links.csv"\ndirected = true\n'
 VISITS = '[observables.k]\nkind = "visits"\nnodes = ["c"]\n'
-# Each population is long enough to poll its journal three times.
+# At this pace each population of SWEEP polls its journal at least three times.
+WORK_BETWEEN_POLLS = 40_000
 SWEEP = f"""{NETWORK}{VISITS}s = [-0.5, 0.25, 1]
 [cloning]
 walkers = 50
-steps = 1500
+steps = 400
+lag = 10
 replicas = 2
 guide = "none"
 seed = 7

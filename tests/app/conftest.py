@@ -7,7 +7,7 @@ import pytest
 
 from rarewalk.cli import main
 from rarewalk.jobs.journal import JobJournal
-from tests.app.cases import LINKS, SWEEP
+from tests.app.cases import LINKS, SWEEP, WORK_BETWEEN_POLLS
 
 
 class Outcome(NamedTuple):
@@ -31,6 +31,11 @@ def folder(tmp_path, monkeypatch):
     (tmp_path / "links.csv").write_text(LINKS)
     (tmp_path / "run.toml").write_text(SWEEP)
     return tmp_path
+
+
+@pytest.fixture(autouse=True)
+def frequent_polls(monkeypatch):
+    monkeypatch.setattr("cloning.replica._WORK_BETWEEN_POLLS", WORK_BETWEEN_POLLS)
 
 
 @pytest.fixture

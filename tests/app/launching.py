@@ -13,21 +13,24 @@ import psutil
 import pytest
 
 from rarewalk.jobs.checkpoint import Checkpoint
+from tests.app.cases import WORK_BETWEEN_POLLS
 
 BIN = Path(sys.executable).parent
 IS_OPEN_MPI = (BIN / "ompi_info").exists()
-SECONDS_ALLOWED = 600
+SECONDS_ALLOWED = 60
 ENVIRONMENT = {
     "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
-_PRELUDE = """
+_PRELUDE = f"""
 import os, signal, sys, time
 from pathlib import Path
 from rarewalk.cli import main
 from rarewalk.jobs.launch import find_launch, use_one_thread
 use_one_thread()
 rank = find_launch().rank
+import cloning.replica
+cloning.replica._WORK_BETWEEN_POLLS = {WORK_BETWEEN_POLLS} // 2
 """
 
 needs_mpi = pytest.mark.skipif(not (BIN / "mpirun").exists(), reason="no mpirun beside this Python")

@@ -76,8 +76,8 @@ def test_resuming_redoes_no_finished_work_and_gives_the_same_digits(rarewalk, st
 )
 def test_a_run_stopped_again_and_again_ends_as_an_unbroken_one(rarewalk, signal_at, unbroken, text, number):
     write(text)
-    for stops in range(100):
-        signal_at(3 + 2 * stops, number)
+    for stops in range(20):
+        signal_at(3 * 2**stops, number)
         if (done := rarewalk(RESUME)).status != 75:
             break
     signal_at(0)

@@ -67,8 +67,9 @@ def test_a_long_table_is_cut_but_shows_flagged_points(rarewalk):
     [
         (1.23456789, None, "1.234568"),
         (1.23456789, (1.2340, 1.2361), "1.2346 ± 0.0015"),
-        (12345.6, (12000.0, 12700.0), "12350 ± 3.5e+02"),
-        (-1e-9, (-1e-3, 1e-3), "0.0000 ± 0.001"),
+        (12345.6, (12000.0, 12700.0), "12350 ± 350"),
+        (-1e-9, (-1e-3, 1e-3), "0.0000 ± 0.0010"),
+        (1.0, (1 - 2e-12, 1.0), "1 ± 2e-12"),
         (2.0, (2.0, 2.0), "2 ± 0"),
         (2.0, (-math.inf, 3.0), "2 ± inf"),
         (None, None, "-"),
@@ -175,7 +176,8 @@ def test_lengths_of_time_are_read_as_schedulers_write_them():
 
 
 @pytest.mark.parametrize(
-    ("arguments", "absent"), [(["--help"], {"numpy", "pydantic", "numba"}), (["run", "run.toml"], {"mpi4py", "pandas"})]
+    ("arguments", "absent"),
+    [(["--help"], {"numpy", "pydantic", "numba"}), (["run", "run.toml"], {"mpi4py", "matplotlib"})],
 )
 def test_what_is_not_needed_is_not_imported(arguments, absent):
     script = f"import sys; from rarewalk.cli import main; assert not main({arguments}); print(*sys.modules)"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.app.cases import SWEEP, write
+from tests.app.cases import write
 from tests.app.launching import ENVIRONMENT, SECONDS_ALLOWED, needs_mpi
 
 SCRIPTS = Path(__file__).parents[2] / "mpi"
@@ -90,7 +90,7 @@ def test_a_requeued_job_finishes_the_run(rarewalk, signal_at):
 @needs_mpi
 def test_the_scaling_study_prints_a_row_for_each_number_of_ranks(rarewalk):
     assert rarewalk("info", SCRIPTS / "scaling.toml", "--set", "network.nodes=100").status == 0
-    command = [sys.executable, SCRIPTS / "scaling.py", write(SWEEP.replace("1500", "50")), "--repeats", "1"]
+    command = [sys.executable, SCRIPTS / "scaling.py", "run.toml", "--repeats", "1"]
     done = subprocess.run(
         command, env=os.environ | ENVIRONMENT, timeout=SECONDS_ALLOWED, capture_output=True, text=True
     )

@@ -22,19 +22,17 @@ COMMANDS = [
     "run run.toml --set observables.k.s=1 --set cloning.replicas=1 --set cloning.steps=50 --set cloning.walkers=2",
     "run routes.toml",
     "run design.toml",
-    "run unstored.toml",
     "exact run.toml --set observables.k.s={from=-2,to=2,points=23}",
     "exact routes.toml",
     "exact design.toml",
 ]
 # The job stays at its second poll, saving all the while, until it is asked to stop.
 UNTIL_STOPPED = """
-    from cloning.journal import Request
     from cloning.replica import _Replica
     poll = _Replica._poll
     def polling_for_ever(replica):
         poll(replica)
-        while replica.population.counters.ticks:
+        while replica.team.size > 1 and replica.population.counters.ticks:
             time.sleep(0.01)
             poll(replica)
     _Replica._poll = polling_for_ever
@@ -51,8 +49,6 @@ def test_points_do_not_depend_on_the_ranks(rarewalk, ranks, environment):
     """Three ranks outnumber the points, replicas and walkers of some commands, and under MPICH span two machines."""
     write(ROUTES, "routes.toml")
     write(f"{NETWORK}{VISITS}mean = 0.3\n[cloning]\ntolerance = 0.01\nseed = 1", "design.toml")
-    unstored = '[network]\ngenerator = "hypercube"\ndimension = 70\n[observables.n]\nkind = "ones"\ns = 0.02\n'
-    write(unstored + "[cloning]\nwalkers = 100\nsteps = 100\nreplicas = 1\nseed = 1", "unstored.toml")
     expected = [rarewalk(line, "--json", "--out", f"serial-{place}").points for place, line in enumerate(COMMANDS)]
     script = f"sys.exit(max(main([*line.split(), '--out', str(place)]) for place, line in enumerate({COMMANDS})))"
     status, _, err = launch(ranks, script, **environment)
@@ -65,8 +61,18 @@ def test_points_do_not_depend_on_the_ranks(rarewalk, ranks, environment):
             assert (serial.points[-1].exact.doob.flux == parallel.points[-1].exact.doob.flux).all()
 
 
+def test_a_model_of_ones_own_is_loaded_by_every_rank(rarewalk):
+    Path("models").mkdir()
+    write("from rarewalk.implicit import GENERATORS\ncube = GENERATORS['hypercube']\n", "models/mine.py")
+    network = '[network]\nmodel = "mine.py:cube"\ndimension = 70\n[observables.n]\nkind = "ones"\ns = 0.02\n'
+    write(network + "[cloning]\nwalkers = 100\nsteps = 100\nreplicas = 1\nseed = 1", "models/run.toml")
+    assert rarewalk("exact models/run.toml").is_refusal()
+    assert launch(2, "sys.exit(main('run models/run.toml --out out'.split()))")[0] == 0
+    assert saved_points("out") == rarewalk("run models/run.toml --json").points
+
+
 def test_ranks_speak_and_draw_as_one_and_keep_to_their_cores(rarewalk):
-    write(SWEEP.replace("seed = 7", "").replace("directed = true", "") + "\n")
+    write(SWEEP.replace("seed = 7", "").replace("directed = true", ""))
     Path("kernel.py").write_text("from cloning.compiling import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n")
     script = """
         from rarewalk.jobs import job
