@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cloning.components import strong_components
-from rarewalk.errors import InputError
+from rarewalk.errors import InputError, counted
 from rarewalk.network import Network
 
 
@@ -42,7 +42,7 @@ def walkable_component(network: Network, holding: list[tuple[int, int]] | None =
         return network
     part = network.subnetwork(kept)
     which = "strongly connected component of the passage" if holding else "largest strongly connected component"
-    notice = f"dropped {lost:,} nodes and {network.links - part.links:,} links outside the {which}"
+    notice = f"dropped {counted(lost, 'node')} and {counted(network.links - part.links, 'link')} outside the {which}"
     if holding is None and np.count_nonzero(sizes == sizes.max()) > 1:
         notice += f" (of several equally large, the one that holds node {part.labels[0]!r})"
     return replace(part, notices=(*network.notices, notice))

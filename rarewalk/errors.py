@@ -1,4 +1,4 @@
-"""The one error that blames the input, and its "did you mean" hints."""
+"""The one error that blames the input, and pieces of messages."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -9,6 +9,11 @@ _MOST_CANDIDATES = 100_000
 
 class InputError(ValueError):
     """Bad input. The message is one line that names the cause; the command line exits with status 2."""
+
+
+def counted(number: int, noun: str) -> str:
+    """As in "1 node" and "2,000 nodes"."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def nearest(name: str, known: Iterable[str]) -> str:
