@@ -33,6 +33,9 @@ def as_adjacency_matrix(read: Delimited, notices: list[str]) -> Listing | None:
         matrix[np.isnan(matrix)] = 0
     elif np.isnan(matrix).any() or (np.diagonal(matrix).any() and not np.isin(matrix, (0, 1)).all()):
         return None
+    elif len(matrix) == 3:
+        notices.append(f"{table.source} was read as three links; if it is a matrix, label its rows and columns")
+        return None
     else:
         nodes = numbered_nodes(table.source, len(matrix), matrix.size)
     notices.append(f"{table.source} was read as an adjacency matrix; if each row is a link, set ends = [1, 2]")

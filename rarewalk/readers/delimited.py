@@ -20,10 +20,11 @@ _LONGEST_PREAMBLE = 2**16
 
 
 class Delimited(NamedTuple):
-    """A table, its header as written (if any), the lines above its data, and how it was split."""
+    """A table, its heading, the cells of its first row, the lines above that, and how it was split."""
 
     table: Table
     heading: Heading
+    first_cells: list[str]
     preamble: list[str]
     parts: Split
 
@@ -52,7 +53,7 @@ def read_delimited(data: bytes, source: str, options: Options, owner: str, notic
     if heading.names is not None:
         _check_against_header(parts, len(heading.names))
         table = _without_repeated_headers(table.named(heading.names), heading.names, notices)
-    return Delimited(table, heading, preamble, parts)
+    return Delimited(table, heading, heading.first.cells, preamble, parts)
 
 
 def with_labels_restored(table: Table, names: list[str]) -> Table:

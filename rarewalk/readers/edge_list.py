@@ -15,7 +15,7 @@ from rarewalk.readers.numbers import MISSING, is_number, numbers_of
 from rarewalk.readers.options import Options
 from rarewalk.readers.preamble import Preamble, read_preamble
 from rarewalk.readers.table import Listing, Table, as_text, check_count, equal_to, is_count, quoted
-from rarewalk.readers.vocabulary import ROW_NUMBERS, named_ends
+from rarewalk.readers.vocabulary import NO_ENDS, ROW_NUMBERS, named_ends
 
 _DIRECTION_WORDS = {
     "type": {"directed": True, "undirected": False, "mutual": False},
@@ -30,7 +30,7 @@ def read_edge_list(data: bytes, source: str, options: Options, notices: list[str
         return replace(matrix, directed=preamble.directed)
     table = read.table
     if read.heading.names is None:
-        has_size_line = _starts_with_size(read, notices)
+        has_size_line = options.header is None and _starts_with_size(read, preamble, notices)
         table = table.rows(np.arange(len(table)) > 0) if has_size_line else table
         if options.ends is None and not preamble.is_konect:
             _check_widths(table, read.parts.filled[int(has_size_line) :], notices)
@@ -48,10 +48,9 @@ def read_edge_list(data: bytes, source: str, options: Options, notices: list[str
     return Listing(table, preamble.directed if stated is None else stated, ends=ends)
 
 
-def _starts_with_size(read: Delimited, notices: list[str]) -> bool:
+def _starts_with_size(read: Delimited, preamble: Preamble, notices: list[str]) -> bool:
     """Whether the first row is "nodes links" or "nodes nodes links", as the rest of the table bears out."""
-    assert read.heading.first is not None
-    cells, table = read.heading.first.cells, read.table
+    cells, table = read.first_cells, read.table
     ends = list(table.columns.values())[:2]
     if len(cells) not in (2, 3) or not all(map(is_count, cells)) or len(set(cells[:-1])) > 1 or len(table) < 3:
         return False
@@ -61,11 +60,12 @@ def _starts_with_size(read: Delimited, notices: list[str]) -> bool:
     largest = max(pc.max(column[1:]).as_py() for column in ends)
     is_wider = len(cells) > read.parts.filled[1:].max()
     # "3 3" above three links among nodes 1 to 3 is as likely a self-loop, and is taken as one.
-    is_no_link = int(cells[1]) > largest or (len(cells) == 3 and nodes > 4)
-    if largest > nodes or not ((is_wider or is_no_link) if links == len(table) - 1 else is_wider and largest == nodes):
+    is_no_link = preamble.directed is None and (int(cells[1]) > largest or (len(cells) == 3 and nodes > 4))
+    fits = (is_wider or is_no_link) if links == len(table) - 1 else (is_wider and largest == nodes)
+    if largest > nodes or not fits:
         return False
     check_count(table.source, len(table) - 1, links, notices)
-    notices.append(f"{table.where(0)} was taken as the numbers of nodes and links, not as a link")
+    notices.append(f"{table.where(0)} was taken as the numbers of nodes and links; header = false makes it a link")
     return True
 
 
@@ -87,8 +87,7 @@ def _check_widths(table: Table, widths: NDArray[np.int16], notices: list[str]) -
 
 def _report_possible_header(read: Delimited, notices: list[str]) -> None:
     """Words above a column of numbers, in a first row that was taken as a link because its ends are nodes."""
-    assert read.heading.first is not None
-    for word, name in list(zip(read.heading.first.cells, read.table.names, strict=False))[2:]:
+    for word, name in list(zip(read.first_cells, read.table.names, strict=False))[2:]:
         below = as_text(read.table.columns[name][1:30]).to_pylist()
         if word.isalpha() and word.lower() not in MISSING and below and all(is_number(cell or "") for cell in below):
             notices.append(f"{read.table.where(0)} was taken as a link, despite {word!r}; header = true changes that")
@@ -127,7 +126,7 @@ def _end_columns(table: Table, read: Delimited, options: Options, notices: list[
     if ends != (0, 1):
         tail_name, head_name = (table.names[end] for end in ends)
         notices.append(f"links were taken to run from column {tail_name!r} to column {head_name!r}; ends changes that")
-    elif "weight" in map(folded, table.names[:2]):
+    elif any(folded(name) in NO_ENDS for name in table.names[:2]):
         raise InputError(f"{table.source}: the first two columns, {table.names[:2]}, are not a link's ends; set ends")
     return ends
 

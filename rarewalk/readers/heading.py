@@ -60,8 +60,8 @@ def header_in_comment(comment: str, sample: Sample) -> Row | None:
         names = [name.strip(' "') for name in words.split(None if mark == " " else mark)]
         if len(names) != max(len(row.cells) for row in sample.rows) or _has_numbers(names):
             continue
-        is_plain = mark != " " and all(re.fullmatch(r"[\w.-]+", name) and name not in cells for name in names)
-        if is_plain or named_ends(names) or folded(names[0]) in NODE_KEYS:
+        is_no_prose = mark == "\t" or (mark != " " and not any(" " in name for name in names))
+        if (is_no_prose and cells.isdisjoint(names)) or named_ends(names) or folded(names[0]) in NODE_KEYS:
             return Row(names, len(names), sample.rows[0].line - 1)
     return None
 
@@ -91,7 +91,8 @@ class _Judge:
                 return index
             if self.is_title(index) or (found is not None and self._is_units(row)):
                 continue
-            if is_above_data and self._looks_like_names(index):
+            is_set_apart = index > 0 and found is None and row.line > self._rows[index - 1].line + 1
+            if (is_above_data or is_set_apart) and self._looks_like_names(index):
                 found = index
             elif self._owner == "node" or index > 3 or all(self._uses[label] > 1 for label in self._labels(row.cells)):
                 break

@@ -16,6 +16,7 @@ from rarewalk.readers.table import Cells, Table, as_text, equal_to, mapped, quot
 
 _PLAIN_INTEGER = "^(0|[1-9][0-9]{0,17})$"
 _MOST_LABELS_COMPARED = 200_000
+_PLACEHOLDERS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "NULL", "nan")
 
 
 class Indexed(NamedTuple):
@@ -109,5 +110,7 @@ def _report_doubtful_labels(labels: Labels, notices: list[str]) -> None:
         notices.append(f"labels are text, so {alike[0]} are separate nodes (such pairs: {len(alike):,})")
     if re.fullmatch(r"[0-9]+\.(0+|[0-9]+e\+[0-9]+)", labels[0]):
         notices.append(f"labels are text, so a node such as {quoted(labels[0])} must be named in just that spelling")
+    if placeholder := next((label for label in labels if label in _PLACEHOLDERS), None):
+        notices.append(f"labels are text, so {placeholder!r} is one node; if it marks unknown ends, remove those rows")
     if broken := next((label for label in labels if "\n" in label), None):
         notices.append(f"the label {quoted(broken)} spans lines; check for a stray quote")

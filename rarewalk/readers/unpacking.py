@@ -15,6 +15,7 @@ from typing import IO, Any, NamedTuple
 from rarewalk.errors import InputError, nearest
 from rarewalk.readers import limits
 from rarewalk.readers.decoding import read_bytes
+from rarewalk.readers.escaping import printable
 
 _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -52,13 +53,13 @@ class Unpacked(NamedTuple):
 
 def unpack(path: Path, owner: str, member: str | None, notices: list[str]) -> Unpacked:
     """The file itself or, of an archive, the `member`; by default the one that holds `owner`s, "link" or "node"."""
-    data, source = read_bytes(path), path.name
+    data, source = read_bytes(path), printable(path.name)
     allowed = limits.expansion_allowed(len(data))
 
     def choose(names: Iterable[str]) -> str:
         nonlocal source, member
         chosen = _chosen_member(source, sorted(names), owner, member, notices)
-        source, member = f"{chosen} in {source}", None
+        source, member = f"{printable(chosen)} in {source}", None
         return chosen
 
     try:

@@ -7,7 +7,8 @@ from rarewalk.columns import folded
 NODE_KEYS = ("id", "nodeid", "node", "vertex", "osmid")
 ROW_NUMBERS = ("", "unnamed0", "edgeid", "linkid")
 WEIGHT_WORDS = ("weight", "value", "combinedscore", "score", "strength", "count", "capacity", "flow", "w")
-VALUE_WORDS = (*WEIGHT_WORDS, "cost", "length", "distance", "time")
+NO_ENDS = ("weight", "cost", "length", "distance", "time")
+VALUE_WORDS = (*WEIGHT_WORDS, *NO_ENDS)
 POSITIONS = (
     ("x", "y"),
     ("longitude", "latitude"),
@@ -46,4 +47,8 @@ def named_ends(names: Sequence[str], is_header: bool = True) -> tuple[int, int] 
     plain = [folded(name) for name in names]
     pairs = _END_NAMES + (_SHORT_END_NAMES if is_header else [])
     found = [(plain.index(tail), plain.index(head)) for tail, head in pairs if tail in plain and head in plain]
+    if not set(plain[:2]).isdisjoint(NO_ENDS):
+        # As station1 and station2, where the first two columns cannot be meant.
+        firsts = [name for name in plain if name.endswith("1") and f"{name[:-1]}2" in plain]
+        found += [(plain.index(name), plain.index(f"{name[:-1]}2")) for name in firsts if is_header]
     return (0, 1) if (0, 1) in found else next(iter(found), None)

@@ -90,6 +90,8 @@ def test_links_of_weight_zero_are_dropped(read):
         ("hub 1\n1 2\n2 hub\n", "12 2hub hub1"),
         ("source,target\nsource,a\na,target\nsource,target\n", "atarget sourcea sourcetarget"),
         ("id,source,target\n0,a,b\n", "ab"),
+        ("time,line,station2,station1\n5,1,7,8\n", "87"),
+        ("Roads, May\nExported today\n\nstop1,stop2\na,b\nb,a\n", "ab ba"),
         ("u,v,from,to\na,b,2019,2020\n", "ab"),
         ("3 4\n1 2\n2 3\n3 1\n1 3\n", "12 13 23 31"),
         ("% made\n3 3 2\n1 2\n2 3\n", "12 23"),
@@ -106,7 +108,9 @@ def test_links_of_weight_zero_are_dropped(read):
         ("a b {}\nb (0, 1) {'weight': 2.0, 'kind': 'x, y'}\n", "ab b(0, 1)"),
         (";A;B;C\nA;0;1;0\nB;0;0;2\nC;1;0;0\n", "AB BC CA"),
         (",0,1,2\n0,0,1,0\n1,0,0,2\n2,1,0,0\n", "01 12 20"),
-        ("0 1 0\n0 0 1\n1 0 0\n", "12 23 31"),
+        ("0 1 0 0\n0 0 1 0\n0 0 0 1\n1 0 0 0\n", "12 23 34 41"),
+        ("0 0 1\n0 1 1\n1 0 1\n", "00 01 10"),
+        ("# Directed graph\n3 4\n1 2\n2 3\n3 1\n1 3\n", "12 13 23 31 34"),
         ("1 2 5\n2 3 1\n3 1 2\n", "12 23 31"),
     ],
 )
@@ -124,11 +128,13 @@ def test_a_first_row_that_could_be_a_header_is_pointed_out(read):
 def test_ends_by_name_or_position(read):
     text = "line,here,there\nx,a,b\ny,b,a\n"
     assert pairs_of(read(text, ends=["There", "here"])) == "ab ba"
+    assert pairs_of(read("#Study id\tGene A\tGene B\n7\ta\tb\n", ends=["gene a", "gene b"])) == "ab"
     assert pairs_of(read("x,a,9,b\n", ends=[2, 4])) == "ab"
 
 
 def test_labels_that_look_alike_are_pointed_out(read):
     assert told(read("Bern,Basel\nBasel,BERN\n"), "'BERN' and 'Bern'")
+    assert told(read("Bern,NULL\nNULL,Basel\n"), "'NULL' is one node")
 
 
 def test_a_file_of_many_blocks_is_read_whole(read):
