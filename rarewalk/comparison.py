@@ -112,22 +112,39 @@ def _checks(solution: Solution, estimate: Estimate) -> Iterator[dict[str, Any]]:
     if solution.verdict != "reliable" or estimate.verdict != "reliable":
         return
     freedom = max(1.0, estimate.diagnostics.get("degrees_of_freedom") or _USUAL_DEGREES_OF_FREEDOM)
-    quantile = float(scipy.special.stdtrit(freedom, 0.975))
     exact = _ExactAtClonedTilt(solution, estimate)
-    for quantity, value, interval, (wanted, slack) in _quantities(exact, estimate, quantile):
-        if all(map(math.isfinite, (value, *interval, wanted, slack))):
-            residual = _residual(value, (interval[0] - slack, interval[1] + slack), wanted)
-            yield {
-                "quantity": quantity,
-                "exact": float(wanted),
-                "cloning": float(value),
-                "residual": float(residual),
-                "p_value": float(2 * scipy.special.stdtr(freedom, -abs(residual) * quantile)),
-            }
+    for quantity, value, (low, high), (wanted, slack) in _quantities(exact, estimate):
+        if all(map(math.isfinite, (value, low, high, wanted, slack))):
+            yield _check(quantity, value, (low - slack, high + slack), wanted, freedom)
+    if solution.doob and estimate.doob and estimate.flux_error is not None:
+        flux = solution.doob.flux
+        distance = float(np.abs(np.nan_to_num(estimate.doob.flux) - flux).sum() / 2)
+        # Where few links carry the flux, its error is estimated from as few numbers.
+        freedom = float(np.clip(np.sqrt(flux).sum() ** 2 - 1, 1, freedom))
+        # At its most variable the distance is the size of one normal error, with mean sqrt(2/π) deviations.
+        reach = _quantile(freedom) * estimate.flux_error * math.sqrt(math.pi / 2) + _FLUX_RESOLUTION + exact.change
+        if math.isfinite(distance + reach):
+            yield _check("fluxes", distance, (distance - reach, distance + reach), 0.0, freedom)
+
+
+def _check(quantity: str, value: float, interval: Range, exact: float, freedom: float) -> dict[str, Any]:
+    residual = _residual(value, interval, exact)
+    return {
+        "quantity": quantity,
+        "exact": float(exact),
+        "cloning": float(value),
+        "residual": float(residual),
+        "p_value": float(2 * scipy.special.stdtr(freedom, -abs(residual) * _quantile(freedom))),
+    }
+
+
+def _quantile(freedom: float) -> float:
+    """The standard errors in half of a 95% interval."""
+    return float(scipy.special.stdtrit(freedom, 0.975))
 
 
 def _quantities(
-    exact: "_ExactAtClonedTilt", estimate: Estimate, quantile: float
+    exact: "_ExactAtClonedTilt", estimate: Estimate
 ) -> Iterator[tuple[str, float, Range, tuple[float, float]]]:
     """Each quantity's name, its estimate and interval, and the exact value with its own uncertainty."""
     solution = exact.solution
@@ -140,11 +157,6 @@ def _quantities(
         if interval := estimate.covariance_interval.get(a, {}).get(b):
             quantity = f"variance of {a}" if a == b else f"covariance of {a} and {b}"
             yield quantity, estimate.covariance[a][b], interval, exact.covariance(a, b)
-    if solution.doob and estimate.doob and estimate.flux_error is not None:
-        distance = np.abs(np.nan_to_num(estimate.doob.flux) - solution.doob.flux).sum() / 2
-        # At its most variable the distance is the size of one normal error, with mean sqrt(2/π) deviations.
-        reach = quantile * estimate.flux_error * math.sqrt(math.pi / 2)
-        yield "fluxes", distance, (distance - reach, distance + reach), (0.0, _FLUX_RESOLUTION + exact.change)
 
 
 def _residual(value: float, interval: Range, exact: float) -> float:

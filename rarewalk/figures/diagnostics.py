@@ -51,8 +51,7 @@ def plot_residuals(judgements: Sequence[Mapping[str, Any]], *, ax: Axes | None =
 
 def plot_history(estimates: Mapping[str, Estimate], *, ax: Axes | None = None) -> Axes:
     """Plot the SCGF measured in each stretch of time, less the final estimate, for each labelled estimate."""
-    ax = given_or_new(ax)
-    ax.axhline(0, color=INK, linewidth=0.6)
+    ax = _convergence_axes(ax, "step")
     entries: dict[str, Artist] = {}
     for (label, estimate), colour, marker in zip(estimates.items(), PALETTE, _MARKERS, strict=False):
         steps, values = np.array(estimate.diagnostics["history"], dtype=float).T
@@ -65,15 +64,13 @@ def plot_history(estimates: Mapping[str, Estimate], *, ax: Axes | None = None) -
     if any(estimate.diagnostics.get("burn_in") for estimate in estimates.values()):
         entries["end of burn-in"] = Line2D([], [], color=INK, linestyle="dotted", linewidth=1)
     entries["final interval"] = Patch(color=INK, alpha=0.3, linewidth=0)
-    ax.set(xlabel="step", ylabel="SCGF − final estimate")
     legend_below(ax, entries)
     return ax
 
 
 def plot_rounds(estimates: Mapping[str, Estimate], *, ax: Axes | None = None) -> Axes:
     """Plot the SCGF at each population size that was tried, less the final estimate, for each labelled estimate."""
-    ax = given_or_new(ax)
-    ax.axhline(0, color=INK, linewidth=0.6)
+    ax = _convergence_axes(ax, "walkers")
     entries: dict[str, Artist] = {}
     sizes: set[int] = set()
     for place, ((label, estimate), marker) in enumerate(zip(estimates.items(), _MARKERS, strict=False)):
@@ -90,8 +87,15 @@ def plot_rounds(estimates: Mapping[str, Estimate], *, ax: Axes | None = None) ->
             ax.plot(beside * walkers[-1], -correction, "_", color=PALETTE[place], markersize=14, markeredgewidth=2)
     if any(estimate.diagnostics.get("bias_correction") for estimate in estimates.values()):
         entries["before bias correction"] = Line2D([], [], color=INK, marker="_", markersize=14, mew=2, linestyle="")
-    ax.set(xscale="log", xlim=(min(sizes) / 3, 3 * max(sizes)), xlabel="walkers", ylabel="SCGF − final estimate")
+    ax.set(xscale="log", xlim=(min(sizes) / 3, 3 * max(sizes)))
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 3) if max(sizes) < 30 * min(sizes) else (1,)))
     ax.xaxis.set(major_formatter=StrMethodFormatter("{x:,.0f}"), minor_formatter=NullFormatter())
     legend_below(ax, entries)
+    return ax
+
+
+def _convergence_axes(ax: Axes | None, against: str) -> Axes:
+    ax = given_or_new(ax)
+    ax.axhline(0, color=INK, linewidth=0.6)
+    ax.set(xlabel=against, ylabel="SCGF − final estimate")
     return ax

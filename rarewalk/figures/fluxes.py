@@ -17,16 +17,29 @@ from rarewalk.doob import Doob
 from rarewalk.errors import InputError
 from rarewalk.figures.landmarks import Landmarks, find_landmarks, mark_landmarks, name_nodes
 from rarewalk.figures.layout import HIDDEN_BELOW, MOST_LAID_OUT, flagged, lay_out, return_step, visible_links
-from rarewalk.figures.strokes import Strokes
-from rarewalk.figures.style import BLUE, FAINT, GREY, INK, MAP_SIZE, VERMILION, fit_height, given_or_new, legend_below
+from rarewalk.figures.strokes import Strokes, extent
+from rarewalk.figures.style import (
+    BLUE,
+    FAINT,
+    GREY,
+    INK,
+    MAP_SIZE,
+    VERMILION,
+    fit_height,
+    given_or_new,
+    legend_below,
+    points_per_unit,
+)
 from rarewalk.network import Floats, Network
 
 _MOST_LINKS = 50_000
+# Lines longer than this in all, in widths of the whole map, would fill it with ink.
+_MOST_INK = 300
 _MOST_DETAILED = 400
 _MOST_NAMED, _FEW_NAMED = 40, 8
 _MOST_SHOWN_WHOLE = 150
 # In points.
-_THINNEST, _ROOMY, _POINTS_ACROSS = 0.35, 18, 350
+_THINNEST, _ROOMY = 0.35, 15
 
 
 def plot_fluxes(
@@ -50,7 +63,7 @@ def plot_fluxes(
     placed = np.isfinite(places[:, 0] + places[:, 1])
     drawable = np.repeat(placed, network.degrees) & placed[network.heads] & ~return_step(doob)
     visible = visible_links(doob)
-    links = visible[drawable[visible]][-_MOST_LINKS:]
+    links = _last_that_fit(network, places, visible[drawable[visible]][-_MOST_LINKS:])
     is_new, ax = ax is None, given_or_new(ax, MAP_SIZE)
     ax.set_axis_off()
     strokes = Strokes(network, places, links, detailed=len(links) <= _MOST_DETAILED)
@@ -59,7 +72,7 @@ def plot_fluxes(
     entries = _draw_fluxes(ax, doob.flux, strokes, colour) if len(links) else {}
     entries |= mark_landmarks(ax, network, places, landmarks)
     # Among short links, nobody could tell which node a name belongs to.
-    busiest = _busiest_nodes(doob, placed, links) if _link_length(ax, strokes) >= _ROOMY else []
+    busiest = _busiest_nodes(doob, placed, links) if strokes.typical_length * points_per_unit(ax) >= _ROOMY else []
     marked = [node for nodes in landmarks.values() for node in nodes[:_FEW_NAMED].tolist()]
     name_nodes(ax, network, places, list(dict.fromkeys(marked + busiest)), strokes.lines)
     title = f"showing {len(links):,} of the {len(visible):,} links above 1/200" if len(links) < len(visible) else None
@@ -87,10 +100,16 @@ def _given_positions(network: Network, positions: Mapping[object, Sequence[float
     return places
 
 
+def _last_that_fit(network: Network, places: Floats, links: NDArray[np.intp]) -> NDArray[np.intp]:
+    lengths = np.linalg.norm(places[network.heads[links]] - places[network.tails[links]], axis=1)
+    lengths[flagged(network.link_columns, "wraps", network.links)[links]] = 0.0
+    return links[np.cumsum(lengths[::-1])[::-1] <= _MOST_INK * extent(places)]
+
+
 def _frame(ax: Axes, places: Floats, strokes: Strokes, landmarks: Landmarks) -> NDArray[np.bool_]:
     """Sets the view, with a small map to locate it if it is a close-up. Returns which nodes are in it."""
     placed = places[np.isfinite(places).all(axis=1)]
-    whole = np.ptp(placed, axis=0).max() or 1.0
+    whole = extent(places)
     large = len(placed) > _MOST_SHOWN_WHOLE and len(strokes.links) > 0
     subject = [strokes.lines.reshape(-1, 2), *([places[nodes] for nodes in landmarks.values()] if large else [placed])]
     low, high = np.nanmin(np.vstack(subject), axis=0), np.nanmax(np.vstack(subject), axis=0)
@@ -112,7 +131,7 @@ def _draw_network(
 ) -> None:
     seen = drawable & (np.repeat(in_view, network.degrees) | in_view[network.heads])
     links = np.flatnonzero(seen & ~flagged(network.link_columns, "wraps", network.links))
-    links = links[:: 1 + len(links) // _MOST_LINKS]
+    links = _last_that_fit(network, places, links[:: 1 + len(links) // _MOST_LINKS])
     lines = np.stack([places[network.tails[links]], places[network.heads[links]]], axis=1)
     crowded = len(links) > 5 * _MOST_DETAILED
     background = LineCollection(list(lines), colors=FAINT, linewidths=0.35 if crowded else 0.7, rasterized=crowded)
@@ -127,8 +146,8 @@ def _draw_fluxes(ax: Axes, flux: Floats, strokes: Strokes, colour: ColorType) ->
     """Draws the links, and returns the legend's key to their widths."""
     largest = flux[strokes.links].max()
     shares = flux[strokes.links] / largest
-    length = _link_length(ax, strokes)
-    widest = float(np.clip(min(36 / np.sqrt(shares.sum()), 2.5 + length / 12), 1.0, 4.5))
+    length = strokes.typical_length * points_per_unit(ax)
+    widest = float(np.clip(min(36 / np.sqrt(shares.sum()), 2.5 + length / 20), 1.0, 4.5))
 
     def look(share: Floats) -> tuple[Floats, Floats]:
         # Below a hairline, width can tell no more, so weak links are paler as well.
@@ -148,11 +167,6 @@ def _draw_fluxes(ax: Axes, flux: Floats, strokes: Strokes, colour: ColorType) ->
         f"flux {largest * share:.2g}": Line2D([], [], linewidth=width, color=tuple(shade))
         for share, width, shade in zip(samples, *look(samples), strict=True)
     }
-
-
-def _link_length(ax: Axes, strokes: Strokes) -> float:
-    """About how long a typical link is on the page, in points."""
-    return _POINTS_ACROSS * strokes.typical_length / max(np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim()))
 
 
 def _busiest_nodes(doob: Doob, placed: NDArray[np.bool_], links: NDArray[np.intp]) -> list[int]:

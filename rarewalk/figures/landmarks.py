@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from rarewalk.doob import Doob
 from rarewalk.figures.layout import flagged
-from rarewalk.figures.style import GREEN, INK, ORANGE, VERMILION, literal
+from rarewalk.figures.style import GREEN, INK, ORANGE, VERMILION, literal, points_per_unit
 from rarewalk.network import Floats, Network
 
 _MARKERS = {"source": ("o", GREEN), "target": ("s", ORANGE), "obstacle": ("X", VERMILION)}
-# A character of a name, a line of text, and its gap from the node, as shares of the picture's width.
-_CHARACTER, _LINE, _GAP = 0.016, 0.032, 0.017
+# A character of a name, a line of text, and its gap from the node, in points.
+_CHARACTER, _LINE, _GAP = 5, 8, 7
 _SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (0.8, 0.8), (-0.8, 0.8), (0.8, -0.8), (-0.8, -0.8)])
 
 Landmarks = dict[str, NDArray[np.integer]]
@@ -48,34 +48,26 @@ def mark_landmarks(ax: Axes, network: Network, positions: Floats, landmarks: Lan
 
 def name_nodes(ax: Axes, network: Network, positions: Floats, nodes: Sequence[int], lines: Floats) -> None:
     """Writes each node's label on the side that `lines` leave clearest, unless it would run into an earlier one."""
-    low, high = np.transpose([ax.get_xlim(), ax.get_ylim()])
-    width = (high - low).max()
+    scale = points_per_unit(ax)
+    low, high = scale * np.transpose([ax.get_xlim(), ax.get_ylim()])
     along = np.linspace(0, 1, 12)[:, None, None, None]
-    inked = np.vstack([(lines[:, :-1] * along + lines[:, 1:] * (1 - along)).reshape(-1, 2), positions[nodes]])
+    traced = (lines[:, :-1] * along + lines[:, 1:] * (1 - along)).reshape(-1, 2)
+    inked = scale * np.vstack([traced, positions[nodes]])
+    halo = [patheffects.withStroke(linewidth=2.2, foreground="white")]
+    look = {"ha": "center", "va": "center", "size": _LINE, "path_effects": halo, "zorder": 7, "in_layout": False}
     taken: list[tuple[Floats, Floats]] = []
     for node in nodes:
-        text = literal(network.labels[node], 16)
-        reach = width * np.array([(len(text) + 0.5) * _CHARACTER, _LINE]) / 2
-        near = inked[(np.abs(inked - positions[node]) < 2 * reach + _GAP * width).all(axis=1)]
+        text, place = literal(network.labels[node], 16), scale * positions[node]
+        reach = np.array([len(text) * _CHARACTER, _LINE]) / 2
+        near = inked[(np.abs(inked - place) < 2 * (reach + _GAP)).all(axis=1)]
         free = [
             centre
-            for centre in positions[node] + _SIDES * (reach + _GAP * width)
+            for centre in place + _SIDES * (reach + _GAP)
             if (centre - reach >= low).all()
             and (centre + reach <= high).all()
-            and not any((np.abs(centre - other) < reach + size).all() for other, size in taken)
+            and not any((np.abs(centre - other) < reach + size + 1).all() for other, size in taken)
         ]
         if free:
-            centre = min(free, key=lambda centre: (np.abs(near - centre) < reach).all(axis=1).sum())
+            centre = min(free, key=lambda centre: (np.abs(near - centre) < reach + 2).all(axis=1).sum())
             taken.append((centre, reach))
-            halo = [patheffects.withStroke(linewidth=2.2, foreground="white")]
-            ax.text(
-                centre[0],
-                centre[1],
-                text,
-                ha="center",
-                va="center",
-                size=8,
-                path_effects=halo,
-                zorder=7,
-                in_layout=False,
-            )
+            ax.annotate(text, tuple(positions[node]), tuple(centre - place), textcoords="offset points").set(**look)

@@ -24,8 +24,8 @@ class Strokes:
         starts, ends = places[tails], places[heads]
         wraps = flagged(network.link_columns, "wraps", network.links)[links]
         inner = np.abs(ends - starts)[~wraps & (tails != heads)]
-        self.typical_length = typical = float(np.median(inner)) if inner.any() else _extent(positions) / 4
-        stubs = _stubs(ends[wraps] - starts[wraps], min(typical, _extent(positions) / 4))
+        self.typical_length = typical = float(np.median(inner)) if inner.any() else extent(positions) / 4
+        stubs = _stubs(ends[wraps] - starts[wraps], min(typical, extent(positions) / 4))
         starts, ends = np.append(starts, ends[wraps] - stubs), np.append(ends, ends[wraps])
         ends[np.flatnonzero(wraps)] = places[tails[wraps]] + stubs
         rows = np.append(np.arange(len(links)), np.flatnonzero(wraps))
@@ -36,7 +36,7 @@ class Strokes:
         if detailed:
             two_way = (np.isin(heads * network.nodes + tails, tails * network.nodes + heads) & ~wraps)[rows]
             self.points -= (2j * _BOW * two_way * (ends - starts))[:, None] * along * (1 - along)
-        radius = min(typical / 4, _extent(positions) / (20 if detailed else 80))
+        radius = min(typical / 4, extent(positions) / (20 if detailed else 80))
         self.points[loops] += 1j * radius * (1 - np.exp(2j * np.pi * along))
 
     @property
@@ -54,7 +54,7 @@ def as_pairs(points: np.ndarray) -> Floats:
     return np.stack([points.real, points.imag], axis=-1)
 
 
-def _extent(positions: Floats) -> float:
+def extent(positions: Floats) -> float:
     return float((np.nanmax(positions, axis=0) - np.nanmin(positions, axis=0)).max()) or 1.0
 
 

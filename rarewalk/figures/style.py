@@ -41,6 +41,12 @@ def fit_height(ax: Axes) -> Axes:
     return ax
 
 
+def points_per_unit(ax: Axes) -> float:
+    """About how many points on the page a unit of a map covers; laying the figure out may add a little."""
+    spans = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
+    return float((ax.bbox.size / spans).min() * 72 / ax.figure.dpi)
+
+
 def literal(text: str, longest: int = 28) -> str:
     """A user's label as matplotlib must be given it to draw it unchanged, cut short if it would not fit."""
     text = "".join(character if character.isprintable() else " " for character in text)

@@ -1,13 +1,12 @@
 """The cells of the report's tables, as plain text."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from rarewalk.answers import Answer, Range
+from rarewalk.answers import Answer, Estimate, Range
 from rarewalk.figures.quantities import describe_tilt, tilt_symbol
 from rarewalk.horizon import Horizon
-from rarewalk.report.selection import Numbered
 from rarewalk.results import Point
 
 _EFFORT = {
@@ -47,15 +46,15 @@ def _column(answer: Answer | Horizon, found_tilts: list[str]) -> dict[str, str]:
     return cells
 
 
-def effort_rows(shown: Numbered) -> Iterator[dict[str, str]]:
-    for number, point in shown:
-        if point.cloning and point.cloning.walker_steps:
-            found = {title: point.cloning.diagnostics.get(key) for key, title in _EFFORT.items()}
-            cells = {
-                title: f"{value:,}" if isinstance(value, int) else _measured(value, None, 4)
-                for title, value in found.items()
-            }
-            yield {"point": str(number), **cells, "walker-steps": f"{point.cloning.walker_steps:.2g}"}
+def effort_group(number: int, estimate: Estimate) -> dict[str, Any]:
+    """The size of one cloning run, in the shape that `value_group` gives."""
+    found = {title: estimate.diagnostics.get(key) for key, title in _EFFORT.items()}
+    rows = {
+        title: [f"{value:,}" if isinstance(value, int) else _measured(value, None, 4)]
+        for title, value in (found | {"walker-steps": estimate.walker_steps}).items()
+        if value is not None
+    }
+    return {"title": f"Point {number}", "engines": [], "rows": rows}
 
 
 def _measured(value: float | None, interval: Range | None, digits: int = 6) -> str:

@@ -10,7 +10,7 @@ from rarewalk.comparison import DISAGREES, Comparison, share_of_points
 from rarewalk.figures.quantities import describe_tilt
 from rarewalk.problem import HOPS
 from rarewalk.report.selection import Numbered, featured
-from rarewalk.report.tables import effort_rows, value_group
+from rarewalk.report.tables import effort_group, value_group
 from rarewalk.results import Results
 from rarewalk.runfile import toml_text
 from rarewalk.runfile.schema import CONSTRAINT_KEYS
@@ -43,7 +43,11 @@ def page_contents(results: Results) -> dict[str, Any]:
         "shown": len(shown),
         "values": [value_group(number, point, point.answers) for number, point in shown],
         "horizons": [value_group(number, point, point.horizons) for number, point in shown if point.horizons],
-        "effort": list(effort_rows(shown)),
+        "effort": [
+            effort_group(number, point.cloning)
+            for number, point in shown
+            if point.cloning and point.cloning.walker_steps
+        ],
         "routes": featured([entry for entry in numbered if any(entry[1].routes.values())], _MOST_WITH_ROUTES),
         "run_file": toml_text(results.run),
     }

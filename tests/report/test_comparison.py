@@ -128,9 +128,9 @@ def test_a_designed_point_is_judged_at_the_tilt_that_cloning_found():
     assert compare([(coin(0.7), claims_the_target)]).disagrees
 
 
-@pytest.mark.parametrize(("moved", "agrees"), [(0.002, True), (0.02, False)])
+@pytest.mark.parametrize(("moved", "agrees"), [(0.001, True), (0.02, False)])
 def test_fluxes_are_judged_against_their_stated_error(moved, agrees):
     network = Network(np.array([0, 2, 4]), np.array([0, 1, 0, 1], dtype=np.int32), Labels(["a", "b"]))
     solution = replace(coin(), doob=Doob(network, np.ones(4), np.array([0.5, 0.25, 0.25, 0.0])))
     doob = Doob(network, np.ones(4), np.array([0.5 - 2 * moved, 0.25 + moved, 0.25 + moved, np.nan]))
-    assert compare([(solution, cloned(solution, doob=doob, flux_error=0.002))]).agrees is agrees
+    assert compare([(solution, cloned(solution, doob=doob, flux_error=0.001))]).agrees is agrees

@@ -106,3 +106,11 @@ def test_the_chicago_roads_are_drawn_whole_at_their_true_positions(ax, shared):
     network = rw.read_network(roads, node_table=nodes)
     lines = np.array(flux_lines(plot_fluxes(with_fluxes(network), ax=ax)).get_segments())
     np.testing.assert_allclose(lines[:, 0, 0], network.node_columns["x"][network.tails])
+
+
+def test_a_dense_network_shows_only_as_many_of_its_strongest_links_as_can_be_seen(ax):
+    network = from_networkx(networkx.complete_graph(100))
+    plot_fluxes(with_fluxes(network, np.linspace(1, 2, network.links)), ax=ax)
+    widths = flux_lines(ax).get_linewidths()
+    assert 300 < len(widths) < 1000 and min(widths) > 0.9 * max(widths)
+    assert f"of the {network.links:,} links" in ax.get_legend().get_title().get_text()
