@@ -64,7 +64,7 @@ def bracket(start: Trial, plan: Plan, root: int) -> tuple[Trial, int]:
 def _returns(operator: Operator, plan: Plan, scgf: float, potential: Floats, root: int) -> _Returns | int:
     """The returns to the root or to a busier node; or, if they diverge, a node to blame."""
     graph = operator.graph
-    log_terms = graph.gauged(operator.charged(operator.log_weights, scgf), potential)
+    log_terms = operator.log_terms(scgf, potential)
     for in_logs in (False, True):
         if not in_logs and log_terms.max() > _SAFE_LOG:
             continue

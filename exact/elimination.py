@@ -2,7 +2,7 @@
 
 A plan depends on the graph alone, so one serves every tilt. The fill is counted before any of it is stored.
 A complete plan eliminates every node. On an expander that would fill in, so a partial plan eliminates only the
-trees and chains, and leaves the core to Gauss–Seidel; its factors are then a preconditioner.
+nodes with few neighbours, and drops any further fill among the rest; its factors are then a preconditioner.
 """
 
 from dataclasses import dataclass
@@ -10,12 +10,11 @@ from functools import cached_property
 
 import numpy as np
 import psutil
-from scipy.sparse import csr_array, diags_array, eye_array
-from scipy.sparse.csgraph import connected_components, dijkstra
-from scipy.sparse.linalg import spilu
+from scipy.sparse import csr_array, eye_array
 
 from exact.compiling import kernel
-from exact.graph import Flags, Graph, Indices
+from exact.graph import Graph, Indices
+from exact.ordering import depth_and_width, minimum_degree_order, peel, without_diagonal
 
 # Work is counted in multiplications for one factorisation.
 _NEGLIGIBLE_WORK = 3e6
@@ -42,7 +41,7 @@ class Plan:
 
     @property
     def is_complete(self) -> bool:
-        return self.eliminated == len(self.order)
+        return self.eliminated >= len(self.order) - 1
 
 
 class Planner:
@@ -66,50 +65,30 @@ class Planner:
         return self.preferred if self.preferred.is_complete else self._complete(_MOST_WORK, hopeful=True)
 
     @cached_property
-    def _links(self) -> csr_array:
-        return self.graph.matrix(np.ones(self.graph.links, dtype=bool))
-
-    @cached_property
     def _neighbours(self) -> csr_array:
-        return csr_array((self._links + self._links.T) > eye_array(self.graph.nodes, dtype=bool))
-
-    @cached_property
-    def _peeling(self) -> tuple[Indices, int]:
-        return _peel(self._neighbours.indptr.astype(np.int64), self._neighbours.indices.astype(np.int64))
+        links = self.graph.matrix(np.ones(self.graph.links, dtype=bool))
+        return without_diagonal(links + links.T)
 
     @cached_property
     def _shape(self) -> tuple[float, int]:
-        """A typical distance within the core, and the size of the breadth-first level that cuts the core in two."""
-        order, peeled = self._peeling
-        ordinary = ~_hubs(self._neighbours)
-        in_core = np.isin(np.flatnonzero(ordinary), order[peeled:])
-        if not in_core.any():
-            return self.graph.nodes, 0
-        neighbours = self._neighbours[ordinary][:, ordinary]
-        _, component = connected_components(neighbours, directed=False)
-        in_core &= component == np.argmax(np.bincount(component[in_core]))
-        levels = dijkstra(neighbours, indices=np.argmax(in_core), unweighted=True)[in_core]
-        middle = np.sort(levels)[len(levels) // 2]
-        return float(middle), int(np.count_nonzero(levels == middle))
+        return depth_and_width(self._neighbours)
 
     def _complete(self, most_work: float, hopeful: bool) -> Plan | None:
         # Ordering a large expander is itself slow, and a wide cut shows beforehand that it would be in vain.
         _, width = self._shape
         if width**3 / 10 > most_work and not (hopeful and self.graph.nodes <= _QUICK_TO_ORDER):
             return None
-        order = _minimum_degree_order(self._neighbours)
-        return self._plan(order, self.graph.nodes, most_work, self.memory / _BYTES_PER_ENTRY / 2)
+        order, no_core = minimum_degree_order(self._neighbours), csr_array((0, 0), dtype=bool)
+        return self._plan(order, no_core, most_work, self.memory / _BYTES_PER_ENTRY / 2)
 
     def _partial(self) -> Plan:
-        order, peeled = self._peeling
-        core = order[peeled:]
-        order = np.append(order[:peeled], core[np.argsort(np.diff(self._neighbours.indptr)[core], kind="stable")])
-        plan = self._plan(order, min(peeled, self.graph.nodes - 1), np.inf, np.inf)
+        plan = self._plan(*peel(self._neighbours), np.inf, np.inf)
         assert plan is not None
         return plan
 
-    def _plan(self, order: Indices, eliminated: int, most_work: float, most_entries: float) -> Plan | None:
+    def _plan(self, order: Indices, core: csr_array, most_work: float, most_entries: float) -> Plan | None:
         nodes = self.graph.nodes
+        eliminated = nodes - core.shape[0]
         neighbours = self._neighbours[order][:, order]
         offsets, heads = neighbours.indptr.astype(np.int64), neighbours.indices.astype(np.int64)
         limits = float(most_work), float(most_entries)
@@ -119,7 +98,10 @@ class Planner:
         columns = np.empty(starts[-1], np.int32)
         _fill(offsets, heads, eliminated, *limits, columns)
         lower = csr_array((np.ones(len(columns), dtype=bool), columns, starts), shape=(nodes, nodes))
-        pattern = csr_array(lower + lower.T + self._links[order][:, order] + eye_array(nodes, dtype=bool))
+        among_core = csr_array(
+            (core.data, core.indices + eliminated, np.pad(core.indptr, (eliminated, 0))), lower.shape
+        )
+        pattern = csr_array(lower + lower.T + among_core + eye_array(nodes, dtype=bool))
         pattern.sort_indices()
         rows = np.repeat(np.arange(nodes, dtype=np.int32), np.diff(pattern.indptr))
         return Plan(
@@ -130,53 +112,6 @@ class Planner:
             columns=pattern.indices.astype(np.uint32),
             eliminated=eliminated,
         )
-
-
-def _hubs(neighbours: csr_array) -> Flags:
-    """Nodes that are eliminated last anyway. They would hide the shape of the rest, and make ordering it quadratic."""
-    return np.diff(neighbours.indptr) > 10 * np.sqrt(neighbours.shape[0])
-
-
-def _minimum_degree_order(neighbours: csr_array) -> Indices:
-    """SuperLU's ordering, which SciPy gives only with a factorisation: so ask for one that drops everything."""
-    degrees = np.diff(neighbours.indptr)
-    is_hub = _hubs(neighbours)
-    rest = np.flatnonzero(~is_hub)
-    if len(rest):
-        dominant = (neighbours[rest][:, rest] + diags_array(1e3 * (degrees[rest] + 1.0))).tocsc()
-        dominant.indices, dominant.indptr = dominant.indices.astype(np.int32), dominant.indptr.astype(np.int32)
-        options = {"SymmetricMode": True}
-        factors = spilu(dominant, drop_tol=1, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
-        rest = rest[np.argsort(factors.perm_c)]
-    return np.concatenate([rest, np.flatnonzero(is_hub)])
-
-
-@kernel
-def _peel(offsets: Indices, heads: Indices) -> tuple[Indices, int]:
-    """The nodes of trees from the leaves in, then those of chains, then the core; and how many precede the core."""
-    nodes = len(offsets) - 1
-    degrees = offsets[1:] - offsets[:-1]
-    order = np.empty(nodes, np.int64)
-    count = done = 0
-    for node in range(nodes):
-        if degrees[node] < 2:
-            order[count] = node
-            count += 1
-    while done < count:
-        for link in range(offsets[order[done]], offsets[order[done] + 1]):
-            degrees[heads[link]] -= 1
-            if degrees[heads[link]] == 1:
-                order[count] = heads[link]
-                count += 1
-        done += 1
-    peeled = count
-    for in_chains in (True, False):
-        peeled = count
-        for node in range(nodes):
-            if degrees[node] >= 2 and (degrees[node] == 2) == in_chains:
-                order[count] = node
-                count += 1
-    return order, peeled
 
 
 @kernel

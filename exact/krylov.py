@@ -8,8 +8,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk
 
 from exact.graph import Floats
 
-_ROUND = 100  # Products with the matrix between checks of the true residual.
-_METHODS = partial(bicgstab, maxiter=_ROUND // 2), partial(gcrotmk, maxiter=_ROUND // 25, m=25, k=10)
+_ROUND = 200  # Products with the matrix between checks of the true residual.
 
 
 def iterate(
@@ -23,7 +22,7 @@ def iterate(
     solution, residual = np.zeros(len(source)), source
     size = np.linalg.norm(source)
     wanted = max(tolerance, 1e-14) * size
-    methods = list(_METHODS)
+    methods = [partial(bicgstab, maxiter=_ROUND // 2), partial(gcrotmk, maxiter=_ROUND // 25, m=25, k=10, CU=[])]
     for _ in range(most_products // _ROUND):
         if not (methods and size > 3 * wanted):
             break

@@ -8,6 +8,8 @@ two rounding errors, which upsets the nodes between them. Steps with a discount 
 """
 
 import numpy as np
+from scipy.sparse import csr_array, vstack
+from scipy.sparse.csgraph import dijkstra
 
 from exact.elimination import Plan
 from exact.graph import Floats
@@ -20,7 +22,7 @@ _MOST_SETBACKS = 6
 _SETTLED_OVER_NOISE = 4
 _SHARP_OVER_NOISE = 500
 _UPSET = 10.0  # A misfit that grows past this shows that steps are long enough already.
-_NEARLY_THERE = 1e-3
+_NEARLY_THERE = 0.1
 _TIE = 1e-10  # Relaxation does not rank patches whose growth rates are this close, relative to the SCGF.
 _REUSABLE_WITHIN = 1e-4  # Factors serve for another step if the potential has moved no more than this.
 
@@ -63,7 +65,7 @@ def relax(trial: Trial, plan: Plan, anchor: Floats) -> Trial:
     The patches of a disordered network compete, and a plain step would stake everything on the first that it sees.
     With a discount the weaker patches sink gradually, and each linear system stays well conditioned.
     """
-    discount, best, setbacks = min(0.3, trial.misfit), trial, 0
+    discount, best, setbacks, failed_holds = min(0.3, trial.misfit), trial, 0, 0
     for _ in range(_MOST_RELAXATIONS):
         if is_acceptable(trial, anchor):
             return refine(trial, plan, anchor)
@@ -78,13 +80,28 @@ def relax(trial: Trial, plan: Plan, anchor: Floats) -> Trial:
             continue
         only_ties_left = discount * np.ptp(step.potential) < _tie(trial)
         if only_ties_left and 0.5 * trial.misfit < moved.misfit < _NEARLY_THERE:
-            held = _hold(moved, plan, anchor)
+            held, failed_holds = _hold(moved, plan, anchor), failed_holds + 1
             if is_acceptable(held, anchor):
                 return held
         if moved.misfit < max(trial.misfit, _UPSET):
-            discount = min(discount / 3, moved.misfit)
-        trial, best = moved, min(best, moved, key=lambda candidate: candidate.misfit)
+            # Under this floor tied patches are flung apart, and take many steps to come back.
+            discount = max(min(discount / 3, moved.misfit), _tie(moved) / 10 / 2**failed_holds)
+        trial = _lifted(moved) if moved.excess.max() > _UPSET else moved
+        best = min(best, trial, key=lambda candidate: candidate.misfit)
     return _hold(best, plan, anchor)
+
+
+def _lifted(trial: Trial) -> Trial:
+    """Raise the basins that sank too far, each node by its best route out. Newton steps would raise a layer each."""
+    graph = trial.operator.graph
+    costs = np.maximum(trial.excess[graph.tails] - trial.log_terms(), 0.0)
+    highest, rims = trial.excess.max(), np.flatnonzero(trial.excess > 1)
+    # One more node, linked to each node of a rim, lets a single search start from them all.
+    outset = csr_array((highest - trial.excess[rims], rims, [0, len(rims)]), shape=(1, graph.nodes))
+    backwards = vstack([csr_array(graph.matrix(costs).T), outset], format="csr")
+    backwards.resize(graph.nodes + 1, graph.nodes + 1)
+    distances = dijkstra(backwards, indices=graph.nodes, limit=highest)[:-1]
+    return trial.moved(0.0, np.maximum(highest - distances, 0.0))
 
 
 def _hold(trial: Trial, plan: Plan, anchor: Floats) -> Trial:

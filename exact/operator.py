@@ -30,6 +30,10 @@ class Operator:
         """1 at the nodes that a ticking link leaves, and 0 at the rest."""
         return np.ones(self.graph.nodes) if self.ticks is None else np.sign(self.graph.row_dot(self.ticks, self.ticks))
 
+    def log_terms(self, scgf: float, potential: Floats) -> Floats:
+        """The logarithm of each term of the sums above."""
+        return self.graph.gauged(self.charged(self.log_weights, scgf), potential)
+
     def charged(self, values: Floats, price: float) -> Floats:
         """Link values, less a price for each tick."""
         return values - (price if self.ticks is None else price * self.ticks)
@@ -44,11 +48,11 @@ class Trial:
 
     def __init__(self, operator: Operator, scgf: float, potential: Floats, remainder: Floats | None = None) -> None:
         self.operator, self.scgf, self.potential, self.remainder = operator, scgf, potential, remainder
-        graph = operator.graph
-        log_terms = graph.gauged(operator.charged(operator.log_weights, scgf), potential)
-        if remainder is not None:
-            log_terms = graph.gauged(log_terms, remainder)
-        self.probability, self.excess = graph.normalised(log_terms)
+        self.probability, self.excess = operator.graph.normalised(self.log_terms())
+
+    def log_terms(self) -> Floats:
+        terms = self.operator.log_terms(self.scgf, self.potential)
+        return terms if self.remainder is None else self.operator.graph.gauged(terms, self.remainder)
 
     def moved(self, scgf_change: float, potential_change: Floats) -> "Trial":
         change = potential_change if self.remainder is None else potential_change + self.remainder
