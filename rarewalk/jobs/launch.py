@@ -74,6 +74,8 @@ def _number(variable: str) -> int | None:
 
 
 def _load_mpi() -> Any:
+    # Our windows are all in shared memory, for which Open MPI's UCX component does nothing but print errors.
+    os.environ.setdefault("OMPI_MCA_osc", "^ucx")
     try:
         import mpi4py
 

@@ -37,6 +37,8 @@ def fingerprint(run: RunFile, order: Order, problem: Problem) -> str:
     if run.network.model:
         digest.update(Path(run.network.model.rpartition(":")[0]).read_bytes())
     if problem.is_stored:
+        labels = problem.network.labels.values
+        digest.update(json.dumps(labels.tolist()).encode() if labels.dtype == object else labels.astype("<i8").data)
         guide = build_settings(run, problem).guide if "cloning" in order.engines else None
         for values in (*(problem.increments[name].values for name in problem.names), problem.ends, guide):
             if isinstance(values, np.ndarray):

@@ -1,6 +1,7 @@
 """Requests to stop early: signals, sent to any one rank or to all, and the wall time."""
 
 import math
+import os
 import signal
 import time
 from typing import TYPE_CHECKING, Any, Self
@@ -81,6 +82,9 @@ class StopSwitch:
             self._interrupted = min(self._interrupted, time.monotonic())
             if time.monotonic() - self._interrupted > _SECONDS_BETWEEN_INTERRUPTS:
                 raise KeyboardInterrupt
+            if os.isatty(2) and not self._signal:
+                # The handler may have interrupted a write to sys.stderr, which cannot be entered twice.
+                os.write(2, b"\nstopping with a checkpoint; press Ctrl-C again to quit without one\n")
         self._signal = self._signal or signal.Signals(number).name
         self._relay()
 

@@ -1,5 +1,6 @@
 """The kinds of value that run-file keys take. Each check names its key, and fails with one plain line."""
 
+import os
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
@@ -66,7 +67,7 @@ def _path(value: Any, info: ValidationInfo) -> str:
         raise InputError(f"{info.field_name} is {text!r}; write a path with / or put it in 'single quotes'")
     folder: Path = (info.context or {})["folder"]
     # A run file written on Windows may hold backslashes, which are only rarely part of a name elsewhere.
-    name = text if (folder / text).exists() else text.replace("\\", "/")
+    name = text if os.path.exists(folder / text) else text.replace("\\", "/")
     return str(folder / (Path.home() / name[2:] if name.startswith("~/") else name))
 
 

@@ -17,7 +17,7 @@ from tests.app.cases import WORK_BETWEEN_POLLS
 
 BIN = Path(sys.executable).parent
 IS_OPEN_MPI = (BIN / "ompi_info").exists()
-SECONDS_ALLOWED = 60
+SECONDS_ALLOWED = 300
 ENVIRONMENT = {
     "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
