@@ -32,7 +32,7 @@ def read_edge_list(data: bytes, source: str, options: Options, notices: list[str
     if read.heading.names is None:
         has_size_line = options.header is None and _starts_with_size(read, preamble, notices)
         table = table.rows(np.arange(len(table)) > 0) if has_size_line else table
-        if options.ends is None and not preamble.is_konect:
+        if options.ends is None and not preamble.is_konect and np.ptp(read.parts.widths) > 0:
             _check_widths(table, read.parts.filled[int(has_size_line) :], notices)
         table = _with_usual_names(table, preamble, options)
         _report_possible_header(read, notices)

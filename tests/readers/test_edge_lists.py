@@ -92,6 +92,7 @@ def test_links_of_weight_zero_are_dropped(read):
         ("id,source,target\n0,a,b\n", "ab"),
         ("time,line,station2,station1\n5,1,7,8\n", "87"),
         ("Roads, May\nExported today\n\nstop1,stop2\na,b\nb,a\n", "ab ba"),
+        ("a,b,x,y\nb,a,x,\n", "ab ba"),
         ("u,v,from,to\na,b,2019,2020\n", "ab"),
         ("3 4\n1 2\n2 3\n3 1\n1 3\n", "12 13 23 31"),
         ("% made\n3 3 2\n1 2\n2 3\n", "12 23"),
