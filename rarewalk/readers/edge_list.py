@@ -15,7 +15,7 @@ from rarewalk.readers.numbers import MISSING, is_number, numbers_of
 from rarewalk.readers.options import Options
 from rarewalk.readers.preamble import Preamble, read_preamble
 from rarewalk.readers.table import Listing, Table, as_text, check_count, equal_to, is_count, quoted
-from rarewalk.readers.vocabulary import NO_ENDS, ROW_NUMBERS, named_ends
+from rarewalk.readers.vocabulary import NO_ENDS, NODE_KEYS, POSITIONS, ROW_NUMBERS, named_ends
 
 _DIRECTION_WORDS = {
     "type": {"directed": True, "undirected": False, "mutual": False},
@@ -126,6 +126,8 @@ def _end_columns(table: Table, read: Delimited, options: Options, notices: list[
     if ends != (0, 1):
         tail_name, head_name = (table.names[end] for end in ends)
         notices.append(f"links were taken to run from column {tail_name!r} to column {head_name!r}; ends changes that")
+    elif folded(table.names[0]) in NODE_KEYS and any(folded(table.names[1]) in pair for pair in POSITIONS):
+        raise InputError(f"{table.source} lists nodes and their positions, not links; give it as node_table")
     elif any(folded(name) in NO_ENDS for name in table.names[:2]):
         raise InputError(f"{table.source}: the first two columns, {table.names[:2]}, are not a link's ends; set ends")
     return ends

@@ -177,6 +177,7 @@ def test_a_file_of_many_blocks_is_read_whole(read):
         ("% sym unweighted\n% 3 3 3\n1 2\n", {}, "cut short"),
         ("Source,Target,Type\na,b,Directed\nb,a,Undirekted\n", {}, "line 3: 'Undirekted'"),
         ("a b\n" + "1 2\n" * 500 + "2 a\n", {}, "header = "),
+        ("Node\tX\tY\n1\t0.5\t2\n", {}, "node_table"),
         ("", {}, "no links"),
         ("source,target\n", {}, "no links"),
         ("<!DOCTYPE html>\n<html>", {}, "web page"),
