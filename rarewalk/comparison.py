@@ -56,6 +56,8 @@ class Comparison:
             finding = f"disagrees with the exact solver beyond chance at {share_of_points(count[DISAGREES], total)}"
         else:
             finding = f"agrees with the exact solver at {share_of_points(count[AGREES], total)}"
+            if without := sum(point["verdict"] == AGREES and not point["checks"] for point in self.points):
+                finding += f" ({without:,} divergent or infeasible)"
         left = f"; {count[NOT_JUDGED]:,} could not be judged, for want of a reliable answer"
         return f"Cloning {finding}{left if count[NOT_JUDGED] else ''}."
 
