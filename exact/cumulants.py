@@ -15,10 +15,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from exact.compiling import kernel
-from exact.graph import Floats, Indices
+from exact.graph import ROUNDING, Floats, Indices
 from exact.perron import Perron
 
-_TOLERANCES = 1e-9, 1e-7, 1e-7  # Of the Krylov solves, by order.
+_TOLERANCES = 1e-9, 1e-8, 1e-7  # Of the linear solves, by order.
+_MOST_CORRECTIONS = 4
 _HARMLESS = 1e-9
 
 
@@ -73,26 +74,26 @@ def _expand(perron: Perron, values: Floats, order: int) -> Expansion:
 
 
 def _respond(perron: Perron, source: Floats, tolerance: float) -> tuple[float, Floats, float]:
-    """The gain, the potential about its mean, and how much the gain depends on where the walk starts."""
-    equations = perron.equations
-    gain = float(equations.occupation @ source) / perron.tick_rate
-    centred = source - gain * perron.trial.tick_chance
-    change, potential, residual = equations.solve(centred, tolerance)
-    gain += change
-    potential -= equations.occupation @ potential
-    # The slack absorbs a little of the source, which is put back. Only on a patch that is cut off to rounding, and
-    # has a gain of its own, does that not die away.
-    absorbed = equations.slack * potential
-    size = float(np.abs(centred).max())
-    for _ in range(3):
-        if np.abs(absorbed).max() <= _HARMLESS * size * perron.tick_rate:
-            break
-        change, correction, unsolved = equations.solve(absorbed, 1e-3)
-        correction -= equations.occupation @ correction
-        gain, potential, residual = gain + change, potential + correction, residual + unsolved
-        absorbed = equations.slack * correction
-    stalled = residual if residual > 1e3 * tolerance * size else 0.0
-    return gain, potential, (float(np.abs(absorbed).max()) + stalled) / perron.tick_rate
+    """The gain, the potential about its mean, and how much of the gain is in doubt."""
+    equations, rate = perron.equations, perron.tick_rate
+    occupation = equations.occupation
+    gain = float(occupation @ source) / rate
+    left = source - gain * perron.trial.tick_chance
+    # A far patch can have a huge source, so what is left must be small both anywhere and where the walk is.
+    anywhere = 100 * tolerance * rate * np.abs(left).max() + 100 * ROUNDING * np.abs(source).max()
+    nearby = 100 * tolerance * (occupation @ np.abs(left)) + 100 * ROUNDING * (occupation @ np.abs(source))
+    potential = np.zeros(len(source))
+    for _ in range(_MOST_CORRECTIONS):
+        change, correction, residual = equations.solve(left, tolerance)
+        correction -= occupation @ correction
+        gain, potential = gain + change, potential + correction
+        # What the slack absorbs is put back. Only on a patch that is cut off to rounding, and has a gain of its own,
+        # does it not die away.
+        left = equations.slack * correction + residual
+        if np.abs(left).max() <= anywhere and occupation @ np.abs(left) <= nearby:
+            return gain + float(occupation @ residual) / rate, potential, 0.0
+    worst = np.abs(left).max()
+    return gain, potential, float(worst if worst > anywhere else occupation @ np.abs(left)) / rate
 
 
 @kernel

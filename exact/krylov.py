@@ -13,8 +13,8 @@ _ROUND = 200  # Products with the matrix between checks of the true residual.
 
 def iterate(
     apply: Callable[[Floats], Floats], source: Floats, tolerance: float, most_products: int
-) -> tuple[Floats, float]:
-    """The best solution found, and its largest residual. `tolerance` is relative to the source.
+) -> tuple[Floats, Floats]:
+    """The best solution found, and its residual. `tolerance` is relative to the source.
 
     BiCGSTAB is cheap but erratic. When a round of it brings little, GCROT takes over, until that stalls too.
     """
@@ -34,4 +34,4 @@ def iterate(
             solution, residual, size = candidate, left, size * shrinkage
         if not shrinkage < (0.1 if len(methods) > 1 else 0.9):
             methods.pop(0)
-    return solution, float(np.abs(residual).max())
+    return solution, residual

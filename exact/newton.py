@@ -73,7 +73,7 @@ def relax(trial: Trial, plan: Plan, anchor: Floats) -> Trial:
         tolerance = min(_tolerance(trial), max(discount / trial.misfit, 1e-10))
         step = Poisson(trial, plan, anchor, discount).solve(trial.excess, tolerance, most_products=400)
         moved = trial.moved(step.gain, step.potential)
-        if not (step.residual < 0.5 * trial.misfit and moved.misfit < np.inf):
+        if not (np.abs(step.residual).max() < 0.5 * trial.misfit and moved.misfit < np.inf):
             discount, setbacks = 30 * discount + 1e-12, setbacks + 1
             if setbacks > _MOST_SETBACKS:
                 break

@@ -53,7 +53,7 @@ class PassageSums:
             return solved - self._graph.multiply(self._weights, solved)
 
         vector, residual = iterate(apply, np.exp(source - self._gauge - peak), 1e-14, 4000)
-        if not residual < 1e-10:
+        if not np.abs(residual).max() < 1e-10:
             raise Unresolved
         return np.log(np.maximum(self._factors.solve(vector), 0.0)) + self._gauge + peak
 

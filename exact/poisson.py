@@ -19,14 +19,16 @@ from exact.operator import Trial
 _SLACK_OVER_NOISE = 8
 _PRECONDITIONER_SLACK = 1e-9
 _STATIONARY_TOLERANCE = 1e-12
+_FAINT = 1e-8
+_MOST_PRODUCTS = 2000
 
 
 class Response(NamedTuple):
-    """A solution, and what it leaves unexplained of the source at the worst node."""
+    """A solution, and what it leaves unexplained of the source."""
 
     gain: float
     potential: Floats
-    residual: float
+    residual: Floats
 
 
 class Poisson:
@@ -43,9 +45,9 @@ class Poisson:
             self.slack *= _SLACK_OVER_NOISE
             self._factors = self._factorise()
 
-    def solve(self, source: Floats, tolerance: float, most_products: int = 2000) -> Response:
+    def solve(self, source: Floats, tolerance: float, most_products: int = _MOST_PRODUCTS) -> Response:
         """The gain and potential of a source. `tolerance` is relative, and concerns the Krylov method alone."""
-        return self._solve(source, False, tolerance, most_products)
+        return self._solve(source, self.trial.tick_chance, False, tolerance, most_products)
 
     @cached_property
     def occupation(self) -> Floats:
@@ -57,13 +59,21 @@ class Poisson:
             for _ in range(3):
                 law = self._factors.solve(law * self.slack, transposed=True)
             return law / law.sum()
-        law = self.anchor
+        law = self._balanced(self.anchor)
+        # Rounding leaves weight on far patches, which higher cumulants magnify. Cleared, they get only what flows in.
+        is_faint = law < _FAINT * law.max()
+        if is_faint.any():
+            law = np.where(is_faint, 0.0, law)
+            law = self._balanced(law / law.sum())
+        return law
+
+    def _balanced(self, law: Floats) -> Floats:
         for _ in range(3):
-            inflow = self.trial.operator.graph.multiply(self.trial.probability, law, transposed=True)
-            imbalance = np.abs(inflow - law).sum()
+            surplus = self.trial.operator.graph.multiply(self.trial.probability, law, transposed=True) - law
+            imbalance = np.abs(surplus).sum()
             if imbalance <= _STATIONARY_TOLERANCE:
                 break
-            change = self._solve(inflow - law, True, _STATIONARY_TOLERANCE / imbalance / 30, 2000).potential
+            change = self._solve(surplus, law, True, _STATIONARY_TOLERANCE / imbalance / 30, _MOST_PRODUCTS).potential
             law = np.maximum(law + change, 0.0)
             law /= law.sum()
         return law
@@ -76,9 +86,10 @@ class Poisson:
     def _visits(self) -> Floats:
         return self._factors.solve(self.anchor, transposed=True)
 
-    def _solve(self, source: Floats, transposed: bool, tolerance: float, most_products: int) -> Response:
-        # The gain takes up the part of the source that the nearly singular matrix could not.
-        border = self.anchor if transposed else self.trial.tick_chance
+    def _solve(
+        self, source: Floats, border: Floats, transposed: bool, tolerance: float, most_products: int
+    ) -> Response:
+        # The gain, times the border, takes up the part of the source that the nearly singular matrix could not.
         weights = self._factors.solve(np.ones(len(source))) if transposed else self._visits
         weights = weights / (weights @ border)
 
@@ -87,7 +98,7 @@ class Poisson:
             return gain, self._factors.solve(vector - gain * border, transposed)
 
         if self.plan.is_complete:
-            return Response(*precondition(source), 0.0)
+            return Response(*precondition(source), np.zeros(len(source)))
         diagonal = 1 + self.slack
 
         def apply(vector: Floats) -> Floats:

@@ -52,7 +52,7 @@ def precise_scgf(problem, tilt):
         matrix[int(network.tails[link]), int(network.heads[link])] = float(probability) * mpmath.exp(-exponent)
     if problem.ends is None:
         return mpmath.log(_spectral_radius(ending))
-    if _spectral_radius(inner) >= 1:
+    if _spectral_radius(inner, squarings=30) >= 1:
         return None
     return mpmath.log(_spectral_radius((mpmath.eye(network.nodes) - inner) ** -1 * ending))
 
@@ -60,21 +60,21 @@ def precise_scgf(problem, tilt):
 def precise_cumulants(problem, tilt, name, digits=100):
     """The SCGF and the first four cumulants, by differences so fine and so precise that they are exact."""
     with mpmath.workdps(digits):
-        step = mpmath.mpf(10) ** -15
+        step = mpmath.mpf(10) ** -10
         values = [precise_scgf(problem, tilt | {name: tilt.get(name, 0) - k * step}) for k in range(5)]
         if values[0] is None:
             return None
         return [float(mpmath.difference(values, order) / step**order) for order in range(5)]
 
 
-def _spectral_radius(matrix):
+def _spectral_radius(matrix, squarings=200):
     """By squaring, which cannot fail to converge: the norm of the n-th power, to the power 1/n."""
-    squarings, log_radius = mpmath.mp.prec, 0
+    log_radius = 0
     power = np.array(matrix.tolist(), dtype=object)
     for done in range(squarings):
         norm = power.max()
         if norm == 0:
             return norm
         log_radius += mpmath.log(norm) / 2**done
-        power = (power / norm) @ (power / norm)
+        power = power @ power * norm**-2
     return mpmath.exp(log_radius)

@@ -85,7 +85,7 @@ def test_iterating_agrees_with_factorising(directed, passage):
 
 
 def test_a_factorisation_is_declined_if_it_would_fill_in_or_not_fit():
-    lattice, expander = with_costs(nx.grid_2d_graph(60, 60)), with_costs(nx.random_regular_graph(6, 25_000, seed=1))
+    lattice, expander = with_costs(nx.grid_2d_graph(60, 60)), erdos_renyi(nodes=25_000, mean_degree=10, seed=1)
     assert Planner(Graph(lattice.offsets, lattice.heads)).preferred.is_complete
     assert Planner(Graph(lattice.offsets, lattice.heads), memory=1e5).last_resort is None
     assert Planner(Graph(expander.offsets, expander.heads)).last_resort is None

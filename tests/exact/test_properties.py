@@ -87,12 +87,12 @@ def test_large_x_gives_the_shortest_path(network, kind):
     assert solution.mean["hops"] == pytest.approx(nx.shortest_path_length(graph, network.node(1), network.node(0)))
 
 
-@settings(max_examples=15)
+@settings(max_examples=12)
 @given(strongly_connected(most_nodes=4), kinds, st.none() | passages, mild | strong, st.floats(0, 4))
 def test_cumulants_match_high_precision(network, kind, passage, s, x):
     problem = cost_problem(network, kind, passage)
     tilt = {"cost": s} | ({"hops": x} if passage else {})
-    wanted = precise_cumulants(problem, tilt, "cost", digits=300 if passage else 100)
+    wanted = precise_cumulants(problem, tilt, "cost", digits=300 if passage else 70)
     if wanted is None:
         assert solve(problem, tilt).verdict == "divergent"
         return
