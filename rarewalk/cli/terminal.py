@@ -23,6 +23,7 @@ class Terminal(Console):
         self._as_json = as_json
         self._wants_bar = sys.stderr.isatty() if progress is None else progress
         self._bar: Any = None
+        self._task = 0.0, 1.0
 
     def notify(self, notice: str) -> None:
         if self._bar is not None:
@@ -53,14 +54,14 @@ class Terminal(Console):
                 self._bar.close()
             self._bar = None
 
-    def show_share_done(self, share: float) -> None:
-        if self._bar is not None:
-            self._bar.update(share - self._bar.n)
+    def show_task(self, begins: float, ends: float) -> None:
+        self._task = begins, ends
 
     def show_stage(self, stage: str, fraction: float) -> None:
         if self._bar is not None:
-            self._bar.set_postfix_str(f"{stage} {fraction:.0%}", refresh=False)
-            self._bar.update(0)
+            begins, ends = self._task
+            self._bar.set_postfix_str(stage, refresh=False)
+            self._bar.update(min(begins + fraction * (ends - begins), ends) - self._bar.n)
 
 
 def _print(text: str) -> None:

@@ -22,8 +22,8 @@ class Console:
         """Encloses an engine's work."""
         yield
 
-    def show_share_done(self, share: float) -> None:
-        """The share of the engine's points that is done, as far as this rank knows."""
+    def show_task(self, begins: float, ends: float) -> None:
+        """This rank starts on a task, which takes the engine's work from one share done to another."""
 
     def show_stage(self, stage: str, fraction: float) -> None:
-        """Progress within the current point."""
+        """Progress within the current task. A point that sizes itself has several stages."""

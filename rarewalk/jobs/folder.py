@@ -19,6 +19,7 @@ from rarewalk.results.loading import read_document
 from rarewalk.version import __version__
 
 _SEED_BITS = 31
+_SECONDS_FOR_A_KILLED_JOB_TO_DIE = 0.5
 
 
 class Start(NamedTuple):
@@ -48,7 +49,7 @@ def choose_folder(order: Order, wanted: Identity) -> Path:
 @contextmanager
 def holding(folder: Path) -> Iterator[None]:
     """Lock the folder, creating it if need be. The system releases the lock however the process ends."""
-    lock = FileLock(folder / ".lock", timeout=0)
+    lock = FileLock(folder / ".lock", timeout=_SECONDS_FOR_A_KILLED_JOB_TO_DIE)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if not os.access(folder, os.W_OK):

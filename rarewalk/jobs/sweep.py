@@ -58,7 +58,8 @@ class Sweep:
             return
 
         def attempt(place: int, group: Team) -> None:
-            self._console.show_share_done(1 - (len(left) - place) / len(tasks))
+            begins = 1 - (len(left) - place) / len(tasks)
+            self._console.show_task(begins, min(1.0, begins + team.size / group.size / len(tasks)))
             self._attempt(self._solve if engine == "exact" else self._clone, left[place], group)
 
         with self._console.progress(engine):
