@@ -17,6 +17,7 @@ from exact.graph import ROUNDING, Floats
 from exact.operator import Operator, Trial
 
 _MOST_FACTORISATIONS = 200
+_MOST_PROBES = 3
 _SAFE_LOG = 230.0  # Three numbers within exp(±this) multiply without leaving the floating-point range.
 
 
@@ -36,7 +37,7 @@ def bracket(start: Trial, plan: Plan, root: int) -> tuple[Trial, int]:
     if operator.ticks is None:
         low, high = start.scgf + float(start.excess.min()), start.scgf + float(start.excess.max())
     scgf = high if operator.ticks is None else start.scgf
-    share, stride, found = 0.5, 1.0, start.scgf
+    share, stride, probes, found = 0.5, 1.0, 0, start.scgf
     for _ in range(_MOST_FACTORISATIONS):
         resolution = 64 * ROUNDING * (1 + abs(scgf))
         returns = _returns(operator, plan, scgf, potential, root)
@@ -48,8 +49,15 @@ def bracket(start: Trial, plan: Plan, root: int) -> tuple[Trial, int]:
             root, high, found = returns.root, scgf, scgf
             potential = potential + returns.potential
             step = -returns.log_weight / returns.ticks if returns.ticks > 0 else math.inf
-            if min(step, high - low) <= 2 * resolution or -returns.log_weight <= 4 * ROUNDING:
+            if -returns.log_weight <= 4 * ROUNDING:
                 break
+            if min(step, high - low) <= 2 * resolution:
+                if (step <= 16 * resolution and -returns.log_weight < 1e-3) or probes == _MOST_PROBES:
+                    break
+                # The SCGF is known, but belongs to another patch than the root's. A failure will point at that one.
+                probes += 1
+                scgf = low = high - 4**probes * resolution
+                continue
             low = max(low, scgf - step)
             share = min(share**2, -returns.log_weight)
         if high == math.inf:

@@ -62,6 +62,7 @@ def from_nearby(guess: Trial, planner: Planner, occupation: Floats) -> Perron | 
     return _concluded(trial, planner.preferred, occupation, "newton") if is_sharp(trial, occupation) else None
 
 
+@np.errstate(all="ignore")  # Guesses may overflow. The bounds hold regardless.
 def from_afar(guess: Trial, planner: Planner) -> Perron:
     """The solution from any guess. With passages, the sum over them must converge."""
     plan = planner.preferred
@@ -93,13 +94,21 @@ def bounds(perron: Perron, uncertainty: float = 0.0) -> tuple[float, float] | No
     margin = trial.noise + uncertainty
     if trial.operator.ticks is None:
         return trial.scgf + float(np.min(trial.excess - margin)), trial.scgf + float(np.max(trial.excess + margin))
-    # θ reaches only the nodes where passages end. The response to a cost on every step spreads its change to the rest.
-    spread = perron.equations.solve(np.abs(trial.excess) + margin, 1e-6)
-    found = []
-    for side in (-1, 1):
+    # A cost fitted to each node gives the narrowest bounds. An even one does not pull tied patches apart.
+    cost = np.abs(trial.excess) + margin
+    return _passage_bounds(perron, cost, margin) or _passage_bounds(perron, np.full_like(cost, cost.max()), margin)
+
+
+def _passage_bounds(perron: Perron, cost: Floats, margin: Floats) -> tuple[float, float] | None:
+    """θ reaches only the nodes where passages end. The response to a cost on every step spreads it to the rest."""
+    spread = perron.equations.solve(cost, 1e-6)
+
+    def bound(side: int) -> float | None:
         for size in (2, 8, 64):
-            probe = trial.moved(side * size * spread.gain, side * size * spread.potential)
+            probe = perron.trial.moved(side * size * spread.gain, side * size * spread.potential)
             if np.all(-side * probe.excess >= margin):
-                found.append(math.nextafter(probe.scgf, side * math.inf))
-                break
-    return (found[0], found[1]) if len(found) == 2 else None
+                return math.nextafter(probe.scgf, side * math.inf)
+        return None
+
+    low, high = bound(-1), bound(1)
+    return None if low is None or high is None else (low, high)

@@ -80,7 +80,11 @@ def solve_horizon(
             return answer
         values, probabilities, log_partition = count_totals(stretch, counted)
     except Unresolved:
-        return replace(answer, verdict="unreliable", reason="passages are too long to sum accurately; raise x")
+        return replace(
+            answer,
+            verdict="unreliable",
+            reason="the sums over a passage lost their accuracy; raise x, or use a weaker tilt",
+        )
     except TooLarge:
         raise InputError(
             f"the exact distribution of {distribution!r} over {steps:,} {'passages' if problem.passage else 'steps'} "

@@ -138,3 +138,11 @@ def test_one_node():
 def test_an_absurd_tilt_is_refused():
     with pytest.raises(InputError, match="weaker tilt"):
         solve(twins(degree()), {"k": 1e300})
+
+
+def test_the_search_leaves_a_patch_that_only_seems_best():
+    # Node 0 has the heaviest link, but the loop at node 2 wins, and sits exactly on the first lower bound.
+    links = [(0, 0), (0, 1), (1, 2), (2, 2), (2, 0)]
+    solution = solve(cost_problem(network_of(links, cost=[2, 0, 3, 1, 4])), {"cost": 100})
+    assert solution.verdict == "reliable"
+    assert (solution.scgf, solution.mean["cost"]) == pytest.approx((-100 - np.log(2), 1))
