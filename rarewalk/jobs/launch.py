@@ -1,6 +1,7 @@
 """How this process was started. MPI is loaded only when a launcher started several."""
 
 import os
+import warnings
 from typing import Any, NamedTuple
 
 from rarewalk.errors import InputError
@@ -44,9 +45,8 @@ def connect() -> Any:
     if launch.size == 1:
         return None
     mpi = _load_mpi()
-    library = mpi.get_vendor()[0]
-    # Some pairs of launcher and library crash inside MPI_Init, so this one is told apart beforehand.
-    if "OMPI_COMM_WORLD_SIZE" not in os.environ or library == "Open MPI":
+    library, version = mpi.get_vendor()
+    if not _is_plainly_foreign(library, version):
         if not mpi.Is_initialized():
             mpi.Init()
         world = mpi.COMM_WORLD
@@ -68,6 +68,14 @@ def mpi_version() -> str:
     return f"{library} {'.'.join(map(str, numbers))}"
 
 
+def _is_plainly_foreign(library: str, version: tuple[int, ...]) -> bool:
+    """The pairs of launcher and library that are known to be wrong before MPI_Init, which may crash on them."""
+    if library != "Open MPI":
+        return "OMPI_COMM_WORLD_SIZE" in os.environ
+    # From version 5, Open MPI speaks PMIx alone.
+    return version >= (5,) and "PMIX_RANK" not in os.environ
+
+
 def _number(variable: str) -> int | None:
     text = os.environ.get(variable, "")
     return int(text) if text.isdecimal() else None
@@ -80,7 +88,10 @@ def _load_mpi() -> Any:
         import mpi4py
 
         mpi4py.rc(initialize=False, finalize=True)
-        from mpi4py import MPI
+        with warnings.catch_warnings():
+            # mpi4py suspects a foreign launcher, which `connect` goes on to settle.
+            warnings.filterwarnings("ignore", "suspicious MPI execution environment")
+            from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
             f"a launcher started several processes, but MPI cannot be loaded ({str(error).splitlines()[0]}); "

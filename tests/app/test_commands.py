@@ -86,6 +86,15 @@ def test_a_constraint_is_solved_and_its_tilt_recorded(rarewalk):
     assert (beyond["exact"]["verdict"], beyond["exact"]["scgf"]) == ("infeasible", None)
 
 
+def test_a_model_is_found_beside_its_run_file_and_counts_as_data(rarewalk):
+    Path("models").mkdir()
+    model = write("from rarewalk.implicit import GENERATORS\ncube = GENERATORS['hypercube']\n", "models/mine.py")
+    run = write('[network]\nmodel = "mine.py:cube"\ndimension = 3\n[observables.n]\nkind = "ones"', "models/run.toml")
+    assert rarewalk("exact --json --out out", run).points[0]["exact"]["mean"]["n"] == pytest.approx(1.5)
+    write(model.read_text() + "edited = True\n", model)
+    assert rarewalk("exact --out out", run).is_refusal("another run")
+
+
 def test_compare_exits_with_3_when_the_engines_disagree(rarewalk, monkeypatch, no_report):
     line = "compare run.toml --overwrite --set cloning.walkers=2000 --set cloning.replicas=8 --set observables.k.s=0.25"
     done = rarewalk(line, "--set", "cloning.steps=400")

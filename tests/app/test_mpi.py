@@ -61,17 +61,7 @@ def test_points_do_not_depend_on_the_ranks(rarewalk, ranks, environment):
             assert (serial.points[-1].exact.doob.flux == parallel.points[-1].exact.doob.flux).all()
 
 
-def test_a_model_of_ones_own_is_loaded_by_every_rank(rarewalk):
-    Path("models").mkdir()
-    write("from rarewalk.implicit import GENERATORS\ncube = GENERATORS['hypercube']\n", "models/mine.py")
-    network = '[network]\nmodel = "mine.py:cube"\ndimension = 70\n[observables.n]\nkind = "ones"\ns = 0.02\n'
-    write(network + "[cloning]\nwalkers = 100\nsteps = 100\nreplicas = 1\nseed = 1", "models/run.toml")
-    assert rarewalk("exact models/run.toml").is_refusal()
-    assert launch(2, "sys.exit(main('run models/run.toml --out out'.split()))")[0] == 0
-    assert saved_points("out") == rarewalk("run models/run.toml --json").points
-
-
-def test_ranks_speak_and_draw_as_one_and_keep_to_their_cores(rarewalk):
+def test_one_rank_builds_compiles_draws_and_speaks_while_the_other_sleeps(rarewalk):
     write(SWEEP.replace("seed = 7", "").replace("directed = true", ""))
     Path("kernel.py").write_text("from cloning.compiling import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n")
     script = """
@@ -85,6 +75,10 @@ def test_ranks_speak_and_draw_as_one_and_keep_to_their_cores(rarewalk):
             assert rank == 0 or time.process_time() - began < 0.5, "the idle rank spun"
             return problem
         job.once_on_each_machine = timed
+        from rarewalk import estimating
+        warm_up, clone = estimating.warm_up, estimating.Cloner.clone
+        estimating.warm_up = lambda problem: (warm_up(problem), time.sleep(0.3), Path(f"compiled-{rank}").touch())
+        estimating.Cloner.clone = lambda *given: Path("compiled-0").stat() and clone(*given)
         assert main("run run.toml --out out --json".split()) == 0
         assert main("run run.toml --out out --set observables.k.nodes=z".split()) == 2
         assert main("run run.toml --out out --set observables.k.s=5".split()) == 2
@@ -100,7 +94,7 @@ def test_ranks_speak_and_draw_as_one_and_keep_to_their_cores(rarewalk):
     results = json.loads(out)
     notices = len(results["notices"])
     assert notices and [line.partition(":")[0] for line in err] == ["notice"] * notices + ["results"] + ["error"] * 4
-    assert [path.name for path in Path().glob("built-*")] == ["built-0"]
+    assert sorted(path.name for path in Path().glob("*-[01]")) == ["built-0", "compiled-0"]
     assert not Path("new.toml").exists() and not list(Path().rglob("*.nbi"))
     assert rarewalk(f"run run.toml --json --set cloning.seed={results['seed']}").points == results["points"]
 
@@ -121,23 +115,15 @@ def test_a_failure_on_one_rank_ends_them_all(error, status):
     assert (len(err) == 1) == (error == "InputError")
 
 
-def test_the_first_rank_compiles_before_any_other_clones():
-    script = """
-        from rarewalk import estimating
-        warm_up, clone = estimating.warm_up, estimating.Cloner.clone
-        estimating.warm_up = lambda problem: (warm_up(problem), time.sleep(0.3), Path(f"compiled-{rank}").touch())
-        estimating.Cloner.clone = lambda *given: Path("compiled-0").stat() and clone(*given)
-        sys.exit(main("run run.toml --set cloning.steps=50".split()))
-    """
-    assert launch(2, script)[0] == 0 and not Path("compiled-1").exists()
-
-
-def test_a_signal_to_one_rank_stops_all_and_any_number_resume(rarewalk):
-    """The rank that hears it has finished its share, and the other is held back until then."""
+def test_one_ranks_clock_or_signal_stops_all_and_any_number_resume(rarewalk):
+    """The rank that gets the signal has finished its share, and the other is held back until then."""
     write(SWEEP.replace("[-0.5, 0.25, 1]", "[-0.5, 0.25]").replace("replicas = 2", "replicas = 1"))
     script = """
         import threading
+        from rarewalk.jobs import stopping
         from rarewalk.jobs.journal import JobJournal
+        stopping._LEAST_SECONDS_OF_WORK = 0
+        assert main(["run", "run.toml", "--out", "timed", "--wall-time", "0.001" if rank else "1h"]) == 75
         finish, poll, polls = JobJournal.finish, JobJournal.poll, []
         def finish_then_signal(journal, records):
             finish(journal, records)
@@ -154,10 +140,12 @@ def test_a_signal_to_one_rank_stops_all_and_any_number_resume(rarewalk):
         sys.exit(main("run run.toml --out out".split()))
     """
     status, _, err = launch(2, script)
-    assert status == 75 and len(err) == 1 and "SIGUSR1 with 1 of 2 points done" in err[0]
+    assert status == 75 and len(err) == 2
+    assert "stopped by --wall-time" in err[0] and "SIGUSR1 with 1 of 2 points done" in err[1]
     shutil.copytree("out", "copy")
     expected = rarewalk("run run.toml --json").points
     assert rarewalk("run run.toml --json --out copy --resume").points == expected
+    assert rarewalk("run run.toml --json --out timed --resume").points == expected
     assert launch(3, "sys.exit(main('run run.toml --out out --resume'.split()))")[0] == 0
     assert saved_points("out") == expected
 
@@ -179,17 +167,6 @@ def test_a_split_population_survives_a_signal_to_the_launcher(rarewalk, number):
     resumed = rarewalk("run run.toml --out out --resume --json")
     assert "resuming" in resumed.err
     assert resumed.points == rarewalk(f"run run.toml --json --set cloning.seed={load('out').seed}").points
-
-
-def test_ranks_stop_together_when_only_one_clock_runs_out(rarewalk):
-    script = """
-        from rarewalk.jobs import stopping
-        stopping._LEAST_SECONDS_OF_WORK = 0
-        sys.exit(main(["run", "run.toml", "--out", "out", "--wall-time", "0.001" if rank else "1h"]))
-    """
-    status, _, err = launch(2, script)
-    assert status == 75 and "--wall-time" in err[-1]
-    assert rarewalk("run run.toml --out out --resume --json").points == rarewalk("run run.toml --json").points
 
 
 def test_a_launcher_of_another_mpi_is_refused():
