@@ -1,7 +1,7 @@
 """The partition function and the means over a finite number of ticks, from one node.
 
-The recursion runs backwards from the last tick, on logarithms, for all starts at once. Beside Z it carries the sums
-of weight times total, for the positive and the negative part of each observable.
+The recursion runs backwards from the last tick, on logarithms, for all starts at once. Beside Z it carries the mean
+totals of the positive and the negative part of each observable.
 """
 
 from dataclasses import dataclass
@@ -24,6 +24,30 @@ class Totals:
 
     log_partition: float
     means: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Progress:
+    """After some ticks: each node's ln Z above a common `level`, and its mean total of each part."""
+
+    ticks: int
+    level: float
+    log_partition: Floats
+    means: Floats
+
+    def repeats(self, earlier: "_Progress") -> bool:
+        """Whether every start has gained the same since then. If so, it always will."""
+        noise = _STEADY + 8 * ROUNDING * np.abs(self.log_partition).max()
+        if not np.ptp(self.log_partition - earlier.log_partition) <= noise:
+            return False
+        return bool(np.all(np.ptp(self.means - earlier.means, axis=1) <= noise * self.means.max(axis=1)))
+
+    def fast_forwarded(self, earlier: "_Progress", limit: int) -> "_Progress":
+        lag = self.ticks - earlier.ticks
+        periods = (limit - self.ticks) // lag
+        gains = np.mean(self.means - earlier.means, axis=1, keepdims=True)
+        level = self.level + periods * (self.level - earlier.level)
+        return _Progress(self.ticks + periods * lag, level, self.log_partition, self.means + float(periods) * gains)
 
 
 class Stretch:
@@ -49,22 +73,20 @@ class Stretch:
         present = np.flatnonzero(parts.max(axis=1) > -np.inf)
         parts = parts[present]
         sums = self.passage_sums()
-        log_partition, level = chain.potential, 0.0
-        means = np.zeros((len(parts), chain.graph.nodes))
-        for done in range(1, self.ticks + 1):
-            next_partition, next_means = self._one_more_tick(log_partition, means, parts, sums)
-            growth, gains = next_partition - log_partition, next_means - means
-            level += next_partition[start]
-            log_partition, means = next_partition - next_partition[start], next_means
-            # Once every start gains the same from one more tick, it always will.
-            noise = _STEADY + 8 * ROUNDING * np.abs(next_partition).max()
-            if np.ptp(growth) <= noise and np.all(np.ptp(gains, axis=1) <= noise * means.max(axis=1)):
-                level += (self.ticks - done) * growth[start]
-                means = means + (self.ticks - done) * gains
-                break
+        no_totals = np.zeros((len(parts), chain.graph.nodes))
+        now = earlier = _Progress(0, chain.potential[start], chain.potential - chain.potential[start], no_totals)
+        while now.ticks < self.ticks:
+            log_partition, means = self._one_more_tick(now.log_partition, now.means, parts, sums)
+            now = _Progress(
+                now.ticks + 1, now.level + log_partition[start], log_partition - log_partition[start], means
+            )
+            if now.repeats(earlier):
+                now = earlier = now.fast_forwarded(earlier, self.ticks)
+            elif now.ticks >= 2 * earlier.ticks:  # Doubling the lag finds any period.
+                earlier = now
         signed = np.zeros(2 * len(chain.increments))
-        signed[present] = means[:, start]
-        return Totals(float(level - chain.potential[start]), np.subtract(*np.split(signed, 2)))
+        signed[present] = now.means[:, start]
+        return Totals(float(now.level - chain.potential[start]), np.subtract(*np.split(signed, 2)))
 
     def passage_sums(self) -> PassageSums | None:
         if self.ends is None:

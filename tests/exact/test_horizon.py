@@ -100,3 +100,16 @@ def test_bad_horizons_are_refused(arguments, message):
     problem = Problem(Walk(with_costs(nx.complete_graph(4))), {"cost": link_value("cost"), "n": visits([0])})
     with pytest.raises(InputError, match=message):
         solve_horizon(problem, **arguments)
+
+
+def test_a_very_long_horizon_on_a_periodic_network():
+    problem = Problem(Walk(with_costs(nx.cycle_graph(7, nx.DiGraph))), {"laps": visits([3])})
+    horizon = solve_horizon(problem, {"laps": 2}, steps=7 * 10**9 + 3)
+    assert horizon.mean["laps"] * horizon.steps == pytest.approx(10**9 + 1, abs=1e-3)
+    assert horizon.scgf * horizon.steps == pytest.approx(-2 * (10**9 + 1), abs=1e-3)
+
+
+def test_no_observables():
+    problem = Problem(Walk(with_costs(nx.complete_graph(4)), "maximal-entropy"))
+    for answer in (solve(problem), solve_horizon(problem, steps=5)):
+        assert (answer.verdict, answer.scgf, answer.mean) == ("reliable", pytest.approx(0, abs=1e-14), {})
