@@ -30,43 +30,68 @@ class _Returns(NamedTuple):
     potential: Floats
 
 
+class _Bracket:
+    """What is known of the SCGF, and the value `scgf` to try next."""
+
+    def __init__(self, start: Trial) -> None:
+        self._has_passages = start.operator.ticks is not None
+        self._low, self._high, self.scgf = -math.inf, math.inf, start.scgf
+        if not self._has_passages:
+            self._low = start.scgf + float(start.excess.min())
+            self._high = self.scgf = start.scgf + float(start.excess.max())
+        self._share, self._stride, self._probes = 0.5, 1.0, 0
+        self.is_closed = False
+
+    @property
+    def _resolution(self) -> float:
+        return 64 * ROUNDING * (1 + abs(self.scgf))
+
+    def failed(self) -> None:
+        self._low, self._share = self.scgf, 0.5
+        if self._high <= self._low + self._resolution:  # The upper bound was itself within rounding of the SCGF.
+            self._high, self._stride = math.inf, min(self._stride, 1e3 * self._resolution)
+        self._advance()
+
+    def succeeded(self, returns: _Returns) -> None:
+        self._high, deficit = self.scgf, -returns.log_weight
+        step = deficit / returns.ticks if returns.ticks > 0 else math.inf
+        if deficit <= 4 * ROUNDING:
+            self.is_closed = True
+        elif min(step, self._high - self._low) > 2 * self._resolution:
+            self._low, self._share = max(self._low, self.scgf - step), min(self._share**2, deficit)
+            self._advance()
+        elif (step <= 16 * self._resolution and deficit < 1e-3) or self._probes == _MOST_PROBES:
+            self.is_closed = True
+        else:
+            # The SCGF is known, but belongs to another patch than the root's. A failure will point at that one.
+            self._probes += 1
+            self.scgf = self._low = self._high - 4**self._probes * self._resolution
+
+    def _advance(self) -> None:
+        width = self._high - self._low
+        if self._high == math.inf:
+            self.scgf, self._stride = self._low + self._stride, 4 * self._stride
+        elif self._has_passages and width > self._stride:
+            # Returns that rarely end a passage give a useless lower bound.
+            self.scgf, self._stride = self._high - self._stride, 4 * self._stride
+        else:
+            self.scgf = self._low + max(self._share * width, self._resolution)
+
+
 def bracket(start: Trial, plan: Plan, root: int) -> tuple[Trial, int]:
     """A trial that is right to a few roundings of the SCGF, and a node that its walk often visits."""
-    operator, potential = start.operator, start.potential
-    low, high = -math.inf, math.inf
-    if operator.ticks is None:
-        low, high = start.scgf + float(start.excess.min()), start.scgf + float(start.excess.max())
-    scgf = high if operator.ticks is None else start.scgf
-    share, stride, probes, found = 0.5, 1.0, 0, start.scgf
+    search, scgf, potential = _Bracket(start), start.scgf, start.potential
     for _ in range(_MOST_FACTORISATIONS):
-        resolution = 64 * ROUNDING * (1 + abs(scgf))
-        returns = _returns(operator, plan, scgf, potential, root)
+        returns = _returns(start.operator, plan, search.scgf, potential, root)
         if isinstance(returns, int):
-            root, low, share = returns, scgf, 0.5
-            if high <= low + resolution:
-                high, stride = math.inf, max(resolution, min(stride, 1e3 * resolution))
-        else:
-            root, high, found = returns.root, scgf, scgf
-            potential = potential + returns.potential
-            step = -returns.log_weight / returns.ticks if returns.ticks > 0 else math.inf
-            if -returns.log_weight <= 4 * ROUNDING:
-                break
-            if min(step, high - low) <= 2 * resolution:
-                if (step <= 16 * resolution and -returns.log_weight < 1e-3) or probes == _MOST_PROBES:
-                    break
-                # The SCGF is known, but belongs to another patch than the root's. A failure will point at that one.
-                probes += 1
-                scgf = low = high - 4**probes * resolution
-                continue
-            low = max(low, scgf - step)
-            share = min(share**2, -returns.log_weight)
-        if high == math.inf:
-            scgf, stride = low + stride, 4 * stride
-        elif operator.ticks is not None and high - low > stride:
-            scgf, stride = high - stride, 4 * stride  # Returns that rarely end a passage give a useless lower bound.
-        else:
-            scgf = low + max(share * (high - low), resolution)
-    return Trial(operator, found, potential), root
+            root = returns
+            search.failed()
+            continue
+        root, scgf, potential = returns.root, search.scgf, potential + returns.potential
+        search.succeeded(returns)
+        if search.is_closed:
+            break
+    return Trial(start.operator, scgf, potential), root
 
 
 def _returns(operator: Operator, plan: Plan, scgf: float, potential: Floats, root: int) -> _Returns | int:

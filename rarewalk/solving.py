@@ -89,7 +89,7 @@ class Solver:
             return f"the solver stalled at a residual of {point.misfit:.1e}{cause}; try a weaker tilt, or cloning"
         if not width <= _BOUNDS_TOLERANCE * max(1.0, abs(point.scgf)):
             if self.problem.passage:
-                return "passages are so long that rounding swamps the scgf; raise x"
+                return "x is so near its critical value that rounding leaves the scgf without bounds; raise x"
             return f"rounding leaves the bounds {width:.1e} apart; use a weaker tilt"
         units = np.minimum(self._sweep.chain.largest_increments, 1.0)
         for name, unit, expansion in zip(self.problem.names, units, point.expansions, strict=True):
