@@ -86,10 +86,12 @@ class Engine:
             return trace(setup.mover, walkers, count, steps, lag, name)
 
     def _radius(self, tolerance: float) -> tuple[Radius, Outcome]:
-        """The growth rate of the adjacency matrix, by one more cloning run, which all points share."""
+        """The growth rate of the adjacency matrix, by one more cloning run, which all points share.
+
+        It defines the walk rather than samples its rare trajectories, so it is guided whatever `guide` says.
+        """
         if tolerance not in self._radius_outcomes:
-            guide = self.settings.guide if isinstance(self.settings.guide, str) else "auto"
-            settings = replace(self.settings, tolerance=tolerance, mean_tolerance=math.inf, fluxes=False, guide=guide)
+            settings = replace(self.settings, tolerance=tolerance, mean_tolerance=math.inf, fluxes=False, guide="auto")
             chain = self.chain.adjacency()
             tilt = np.zeros(len(chain.observables))
             self._radius_outcomes[tolerance] = self._estimate(chain, tilt, Radius(), settings, "radius")

@@ -124,7 +124,7 @@ class _Memory:
         np.fill_diagonal(self.covariance, np.maximum(np.diag(long_run.mean), 0.0))
         scale = np.sqrt(np.outer(variance, variance))
         error = long_run.half_width + (3 * (second_left + third_left) + 4 * scale / ancestors + rounding) / lag
-        unknown = (lasting > 0) & (self.correlation > _RESOLVED)
+        unknown = self.correlation > _RESOLVED
         self.covariance_error = np.where(unknown[:, None] | unknown, math.inf, error)
         # For an exponential decay, adjacent blocks have correlation 1 / (2 lag / time - 2) when they are long.
         near = float(np.max(np.abs(np.diag(adjacent.mean)) / variance, initial=0.0))
@@ -132,12 +132,13 @@ class _Memory:
 
 
 def fluxes(records: list[Record], links: int) -> tuple[Floats, float]:
-    """The share of steps on each link, NaN where none was seen, and its estimated error in total variation."""
-    halves = np.zeros((2, links))
+    """The share of steps on each link, NaN where none was seen, and its expected error in total variation."""
+    mean, square, parts = np.zeros(links), np.zeros(links), 2 * len(records)
     for record in records:
-        halves[:, record.crossings[0]] += record.crossings[1:]
-    total = halves.sum(axis=0)
-    shares = halves / np.maximum(halves.sum(axis=1, keepdims=True), 1)
-    apart = float(np.abs(shares[0] - shares[1]).sum() / 2)
-    # Each half errs by sqrt(2) times as much as the whole; where most links are seen once, nothing is known.
-    return np.where(total > 0, total / max(total.sum(), 1), np.nan), apart * (1 + apart**2) / 2
+        for tally in record.crossings[1:]:
+            share = tally / max(tally.sum(), 1)
+            mean[record.crossings[0]] += share / parts
+            square[record.crossings[0]] += share**2 / parts
+    # A normal error's mean size is sqrt(2 / pi) standard errors. Links seen once stand for those never seen.
+    error = float(np.sqrt(np.maximum(square - mean**2, 0) / (parts - 1)).sum()) / math.sqrt(2 * math.pi)
+    return np.where(mean > 0, mean / (mean.sum() or 1), np.nan), min(1.0, error * (1 + 9 * error**2))

@@ -14,7 +14,7 @@ from cloning.sizing import first_plan, next_lag, next_plan
 from cloning.team import Team
 from cloning.verdict import FEWEST_BLOCKS, UNENDING, Assessment, over_budget
 
-_LONGEST_PASSAGE = 100_000  # steps on average, in a run of given size
+_LONGEST_PASSAGE = 10_000  # steps on average, before a run of given size falls back on the budget
 _FINE_FLUXES_UP_TO_LINKS = 5000
 
 
@@ -49,7 +49,11 @@ class Rounds:
         lag = min(self.settings.lag or self.pilot_lag(max(1, steps // FEWEST_BLOCKS)), steps)
         walkers = self.settings.walkers or 1024
         self.outcome = Outcome(UNENDING, 0)
-        self._run(Plan(walkers, steps, lag, self.settings.replicas, max(walkers, 4096) * steps * _LONGEST_PASSAGE))
+        # Without a ceiling, passages may never end.
+        most_work = max(walkers, 4096) * steps * _LONGEST_PASSAGE * (self.setup.bounds is not None)
+        self._run(
+            Plan(walkers, steps, lag, self.settings.replicas, max(most_work, self.budget / self.settings.replicas))
+        )
         return self.outcome
 
     def until_precise(self) -> Outcome:

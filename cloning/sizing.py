@@ -13,6 +13,7 @@ from cloning.settings import Settings
 from cloning.verdict import FEWEST_ANCESTORS, FEWEST_BLOCKS, MOST_WALKERS, Assessment
 
 _CACHED_WALKERS = 1 << 15  # beyond this, noise is better fought with steps
+_HOPELESS = 10  # times the budget; a run that would need more stops early
 _FLUX_GOAL = 0.008
 _SPARE_SHARE = 1 / 16  # of the budget, for the covariances and fluxes, which no verdict depends on
 
@@ -32,13 +33,18 @@ def next_plan(
     remedies = {doubt.remedy for doubt in last.doubts}
     spare = min(left, _SPARE_SHARE * (settings.budget or left)) / work
     needs_lag = "lag" in remedies or _limited_by(last, last.summary.lag_error)
-    lag = plan.lag if settings.lag or not (needs_lag or spare > 8) else next_lag(rounds, needs_lag, spare > 2)
+    lag = (
+        plan.lag
+        if settings.lag or not (needs_lag or spare > 4)
+        else next_lag(rounds, needs_lag, spare > 16 or (needs_lag and spare > 2))
+    )
     lengthen = lag / plan.lag
     prolong = 2 if lengthen < 2 and ("steps" in remedies or _limited_by(last, last.summary.burn_in_error)) else 1
     crowd = max(_crowd_factor(last), 4.0 if "walkers" in remedies else 1.0)
     effort = max(_effort_factor(last, crowd), _flux_factor(flux_error, spare))
     room = 0.95 * left / (work * lengthen * prolong)
-    if None in remedies or room < 1 or (lengthen == effort == 1 and not remedies):
+    is_hopeless = lengthen < 2 and effort > _HOPELESS * room and room < _HOPELESS
+    if None in remedies or is_hopeless or room < 1 or (lengthen == effort == 1 and not remedies):
         return None
     # While the time scale is unknown, populations stay as small as they can.
     crowd, effort = min(crowd, 16.0, room), min(effort, 64.0 if lengthen * prolong < 2 else 1.0, room)

@@ -17,6 +17,7 @@ MOST_WALKERS = 1 << 20
 FEWEST_ANCESTORS = 25
 UNENDING = 'passages did not end within the budget; set guide = "auto", or raise x or budget'
 _LEAST_EFFECTIVE_SHARE = 0.01
+_DETOUR_STEPS = 3
 _SINGLE_PRECISION = 2.0**-23
 
 
@@ -71,14 +72,14 @@ class Assessment:
         length = self.value[-1] if passages else 1.0
         # The radius weighs on every step, so it acts as a tilt on a passage's length.
         self.carried = radius.error * np.append(length, np.abs(summary.covariance[:, -1:]).ravel() * passages)
-        # An event that was never seen may still have a chance of about 3 in the number of samples.
-        self.unseen = np.append(0.0, 3 * setup.reach / summary.samples)
+        # A detour that was never seen may still have a chance of about 3 in the number of samples.
+        self.unseen = np.append(0.0, 3 * _DETOUR_STEPS * setup.reach / summary.samples)
         uneven = abs(self.value[0] - setup.mover.level) + length * math.sqrt(1 / summary.effective_share - 1)
         arithmetic = 1e-13 * length * (10 + setup.log_scale)
         rounding = _SINGLE_PRECISION * np.append(uneven, length * setup.reach) + arithmetic
         self.error: Floats = summary.error + self.carried + self.unseen + rounding
         rare = np.sqrt(self.unseen[1:] * setup.reach)
-        self.covariance_error = summary.covariance_error + 4 * np.outer(rare, rare)
+        self.covariance_error = summary.covariance_error + _DETOUR_STEPS * np.outer(rare, rare)
         self.covariance_error += np.abs(summary.covariance) * (np.max(self.carried[1:] / self.goal[1:], initial=0) / 20)
         self.interval = (self.value[0] - self.error[0], self.value[0] + self.error[0])
         self.bounds: tuple[float, float] | None = None

@@ -1,0 +1,76 @@
+"""How time and memory grow with ranks, walkers, steps and links, and the memory of the largest stored example.
+
+python -m benchmarks.scaling. Each measurement is a job of its own.
+"""
+
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import psutil
+
+import rarewalk as rw
+from benchmarks.common import PLAIN, degree_problem, json_from, launch, print_table, seconds
+
+LARGE_RUN = Path(__file__).parents[1] / "runs" / "large" / "erdos-renyi.toml"
+
+
+def job(nodes: int, walkers: int, steps: int, s: float) -> None:
+    """Prints the seconds of one plain run, tables included, and the MiB that it and its network added."""
+    from mpi4py import MPI
+
+    settings = PLAIN | {"comm": MPI.COMM_WORLD, "lag": 32}
+    rw.clone(degree_problem(100, 6), {"k": s}, walkers=100, steps=512, **settings)
+    before = psutil.Process().memory_info().rss
+    taken = seconds(partial(rw.clone, degree_problem(nodes, 6), {"k": s}, walkers=walkers, steps=steps, **settings))
+    if MPI.COMM_WORLD.rank == 0:
+        print(json.dumps([taken, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 - before) / 2**20]))
+
+
+def measure(ranks: int, *size: float) -> list[float]:
+    return json_from(launch(ranks, "benchmarks.scaling", json.dumps(size)))
+
+
+def two_ranks() -> Iterator[list[str]]:
+    for nodes, s in ((1000, -0.05), (100_000, -0.05), (100_000, -0.3)):
+        one, two = (measure(ranks, nodes, 2**18, 1024, s)[0] for ranks in (1, 2))
+        yield [f"{nodes:.0e}", str(s), f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}×"]
+
+
+def ten_times() -> Iterator[list[str]]:
+    size = {"links": 200_000, "walkers": 2**17, "steps": 512}
+    base = measure(1, *size.values(), -0.05)
+    yield ["none", f"{base[0]:.2f} s", f"{base[1]:.0f} MiB", "", ""]
+    for name, value in size.items():
+        taken, memory = measure(1, *(size | {name: 10 * value}).values(), -0.05)
+        yield [name, f"{taken:.2f} s", f"{memory:.0f} MiB", f"{taken / base[0]:.1f}×", f"{memory / base[1]:.1f}×"]
+
+
+def largest(ranks: int) -> list[str]:
+    """Memory is the peak of the job's summed proportional set size, which counts shared pages once."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = launch(ranks, "rarewalk", "run", LARGE_RUN, "--out", folder, "--set", "cloning.seed=1")
+        began, peak = time.perf_counter(), 0
+        with psutil.Popen(command, stdout=subprocess.DEVNULL) as launcher:
+            while launcher.poll() is None:
+                with suppress(psutil.Error):
+                    peak = max(peak, sum(rank.memory_full_info().pss for rank in launcher.children(recursive=True)))
+                time.sleep(0.2)
+        taken, estimate = time.perf_counter() - began, rw.load(folder).points[0].cloning
+    return [str(ranks), estimate.verdict, f"{estimate.scgf:.9f}", f"{taken:.0f} s", f"{peak / 2**30:.2f} GiB"]
+
+
+if __name__ == "__main__":
+    if len(sys.argv) > 1:
+        job(*json.loads(sys.argv[1]))
+    else:
+        print_table(["Nodes", "s", "One rank", "Two ranks", "Speed-up"], two_ranks())
+        print_table(["Ten times the", "Time", "Memory", "Time ratio", "Memory ratio"], ten_times())
+        print_table(["Ranks", "Verdict", "SCGF", "Time", "Peak memory"], map(largest, (1, 2)))

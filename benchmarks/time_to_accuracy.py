@@ -1,0 +1,96 @@
+"""Time to a true error of 1e-4 in the SCGF, set-up included: guided cloning, plain cloning and `eigsh`.
+
+python -m benchmarks.time_to_accuracy [--shared FOLDER]. The network is built before any clock starts.
+"""
+
+import argparse
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import eigsh
+
+import rarewalk as rw
+from benchmarks.common import PLAIN, degree_problem, print_table
+
+Answer = TypeVar("Answer")
+ACCURACY = 1e-4
+PATIENCE = 120  # plain cloning is given up once one run takes this many times the guided one
+
+
+def timed(work: Callable[[], Answer]) -> tuple[Answer, float]:
+    began = time.perf_counter()
+    return work(), time.perf_counter() - began
+
+
+def guided(problem: rw.Problem, tilt: dict[str, float], truth: float) -> tuple[float, float]:
+    """The time and error of a run that sizes itself, with its means, bounds and verdict."""
+    estimate, taken = timed(partial(rw.clone, problem, tilt, tolerance=ACCURACY, fluxes=False, seed=1))
+    assert estimate.verdict == "reliable" and abs(estimate.scgf - truth) <= ACCURACY, estimate
+    return taken, abs(estimate.scgf - truth)
+
+
+def plain(problem: rw.Problem, tilt: dict[str, float], truth: float, most_seconds: float) -> tuple[float, float]:
+    """The time and error of the first run that is accurate or too slow, as runs grow. Earlier runs are free."""
+    walkers, steps, lag = (1000, 16, 1) if problem.passage else (1000, 1000, 25)
+    budget = 10**8
+    while True:
+        size = {"walkers": walkers, "steps": steps, "lag": lag, "budget": budget}
+        estimate, taken = timed(partial(rw.clone, problem, tilt, **size, **PLAIN))
+        error = np.inf if estimate.scgf is None else abs(estimate.scgf - truth)
+        if error <= ACCURACY or taken > most_seconds:
+            return taken, error
+        growth = min(16.0, max(1.3, 1.3 * most_seconds / taken))
+        walkers, budget = int(walkers * growth ** (1 if problem.passage else 0.6)), int(budget * growth)
+        steps = steps if problem.passage else int(steps * growth**0.4)
+
+
+def against_plain(shared: Path) -> Iterator[list[str]]:
+    sparse = rw.Walk(rw.read_network(shared / "cases/made/sparse-random.txt.gz"))
+    roads = rw.Walk(rw.read_network(shared / "networks/ChicagoRegional_net.tntp"))
+    routes = rw.Problem(roads, {"time": rw.link_value("free_flow_time")}, rw.Passage(1, 1500))
+    for name, problem, tilt in (
+        ("Sparse random graph, 94,020 nodes, s = 0.3", rw.Problem(sparse, {"k": rw.degree()}), {"k": 0.3}),
+        ("Routes across Chicago, s = 0.2, x = 0.1", routes, {"time": 0.2, "hops": 0.1}),
+    ):
+        truth = rw.solve(problem, tilt).scgf
+        guided(problem, tilt, truth)  # loads the kernels
+        taken, error = guided(problem, tilt, truth)
+        plain_taken, plain_error = plain(problem, tilt, truth, PATIENCE * taken)
+        outcome = f"{plain_error:.0e}" if np.isfinite(plain_error) else "no passage ended"
+        ratio = f"{'over ' * (plain_error > ACCURACY)}{plain_taken / taken:.0f}×"
+        yield [name, f"{taken:.2f} s", f"{error:.0e}", f"{plain_taken:.0f} s", outcome, ratio]
+
+
+def lanczos(network: rw.Network, s: float, tolerance: float) -> float:
+    """The walk is reversible, so W is similar to a symmetric matrix."""
+    root = np.exp(-s * network.degrees / 2) / np.sqrt(network.degrees)
+    matrix = csr_array((root[network.tails] * root[network.heads], network.heads, network.offsets))
+    start = np.ones(network.nodes)
+    return float(np.log(eigsh(matrix, 1, which="LA", tol=tolerance, v0=start, return_eigenvectors=False)[0]))
+
+
+def against_lanczos() -> Iterator[list[str]]:
+    for nodes, mean_degree, tilts in ((1000, 3, [1]), (100_000, 3, [1]), (10**6, 6, [-0.05]), (10**6, 3, [-1, 1])):
+        problem = degree_problem(nodes, mean_degree)
+        for s in tilts:
+            truth, fine = timed(partial(lanczos, problem.network, s, 1e-8))
+            rough_answer, rough = timed(partial(lanczos, problem.network, s, 1e-4))
+            taken, error = guided(problem, {"k": s}, truth)
+            times = [f"{taken:.2f} s ({error:.0e})", f"{fine:.2f} s", f"{rough:.2f} s ({abs(rough_answer - truth):.0e})"]
+            yield [f"{nodes:.0e}", str(mean_degree), str(s), *times, f"{fine / taken:.2g}×"]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--shared", type=Path, default=Path("../shared"))
+    shared = parser.parse_args().shared
+    rw.clone(degree_problem(100, 3), {"k": 1}, seed=1)  # loads the kernels
+    if shared.is_dir():
+        print_table(["Case", "Guided", "Its error", "Plain", "Its error", "Guided is faster by"], against_plain(shared))
+    header = ["Nodes", "Mean degree", "s", "Guided (error)", "`eigsh` to 1e-8", "`eigsh` to 1e-4 (error)"]
+    print_table([*header, "`eigsh` to 1e-8 over guided"], against_lanczos())

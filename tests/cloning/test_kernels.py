@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import chisquare
+
+from cloning import resampling
+from cloning.movers import Layout, Stint
+from cloning.primitives import derive_key, vector_exp
+from cloning.starts import uniforms
+from cloning.stored_mover import StoredMover
+from cloning.tables import LINK_BITS, Tables, pair_off
+
+log_weights = st.lists(st.floats(-2000, 2000) | st.floats(-2, 2) | st.just(-np.inf), min_size=1, max_size=40).filter(
+    lambda values: max(values) > -np.inf
+)
+LEAST_DRAW, GREATEST_DRAW = 2.0**-21, 1 - 2.0**-21
+
+
+def parents_of(logarithms, draw, cuts=()):
+    """The parents of all offspring, with the walkers split among ranks at `cuts`."""
+    logarithms = np.array(logarithms)
+    size, weights = len(logarithms), np.empty(len(logarithms), np.int64)
+    resampling.integer_weights(logarithms, resampling.greatest(logarithms), resampling.weight_bits(size), weights)
+    shares = np.split(weights, cuts)
+    totals = np.array([share.sum() for share in shares])
+    edges, parents = resampling.offspring_edges(totals, size, draw), []
+    for rank, (share, first) in enumerate(zip(shares, [0, *cuts], strict=True)):
+        chosen = np.empty(edges[rank + 1] - edges[rank] + 1, np.uint32)
+        resampling.choose_parents(share, totals, rank, size, draw, chosen)
+        parents += (first + chosen[:-1]).tolist()
+    return parents
+
+
+@given(log_weights)
+def test_resampling_keeps_the_size_and_each_expected_offspring_count(logarithms):
+    size, weights = len(logarithms), np.exp(np.array(logarithms) - max(logarithms))
+    expected = size * weights / weights.sum()
+    draws = [LEAST_DRAW, GREATEST_DRAW, *(np.arange(200) + 0.5) / 200]
+    counts = np.array([np.bincount(parents_of(logarithms, draw), minlength=size) for draw in draws])
+    assert np.all(counts.sum(axis=1) == size)
+    assert np.all(np.abs(counts - expected) < 1 + 1e-9)
+    assert not counts[:, weights == 0].any()
+    assert counts[2:].mean(axis=0) == pytest.approx(expected, abs=1 / 200 + 1e-9)
+
+
+@given(log_weights, st.floats(LEAST_DRAW, GREATEST_DRAW), st.lists(st.integers(0, 40), max_size=5))
+def test_the_offspring_do_not_depend_on_the_split(logarithms, draw, cuts):
+    cuts = sorted(min(cut, len(logarithms)) for cut in cuts)
+    assert parents_of(logarithms, draw, cuts) == parents_of(logarithms, draw)
+
+
+@given(st.lists(st.floats(1e-12, 1) | st.just(0.0), min_size=1, max_size=30).filter(sum))
+def test_alias_cells_give_back_the_weights(weights):
+    count, share = len(weights), np.array(weights)
+    other = np.empty(count, np.int64)
+    pair_off(share, count, sum(weights), other, other.copy())
+    kept = np.minimum(share, 1)
+    law = (kept + np.bincount(other, 1 - kept, count)) / count
+    assert law == pytest.approx(np.array(weights) / sum(weights), abs=1e-13)
+
+
+def test_the_vector_exponential_is_accurate():
+    x = np.append(-np.geomspace(1e-12, 700, 500), 0)
+    assert [vector_exp(value) for value in x] == pytest.approx(np.exp(x), rel=1e-13, abs=0)
+
+
+def test_neighbouring_walkers_draw_independent_uniform_numbers():
+    draws = uniforms(derive_key("test"), 0, 200_000)
+    assert chisquare(np.histogram2d(draws[0::2], draws[1::2], 16, [(0, 1), (0, 1)])[0].ravel()).pvalue > 1e-3
+
+
+def test_a_walker_crosses_a_link_numbered_past_four_billion(tmp_path):
+    link = 2**32 + 5
+    # A sparse file: only the page that is written takes room.
+    alias = np.memmap(tmp_path / "alias", np.uint32, "w+", shape=3 * (link + 1))
+    alias[3 * link : 3 * link + 3] = (2**32 - 1, 1, 1)
+    words, none = np.array([1 << LINK_BITS | link, 0, 0, 0], np.uint64), np.empty(0, np.int64)
+    heads = np.empty(0, np.int32)
+    tables = Tables(
+        words, words.view(np.float32), 2, np.asarray(alias), False, heads, None, none, none, np.empty((0, 0))
+    )
+    old, new = np.zeros((2, 2, 1), np.uint64)
+    stint = Stint(derive_key("test"), 0, 1, 0, True)
+    StoredMover(tables, (), Layout(1, 0), 0.0).move(stint, old, np.zeros(1, np.uint32), new, np.empty(1))
+    del alias, tables
+    (tmp_path / "alias").unlink()
+    assert new[0, 0] == 1

@@ -1,0 +1,40 @@
+"""One seed gives the same digits however the work is split."""
+
+from pathlib import Path
+
+import pytest
+
+import rarewalk as rw
+from tests.app.launching import launch, needs_mpi
+from tests.cloning.checks import karate, lattice, obstacle
+
+
+def digits(comm=None):
+    shared = {"seed": 3, "comm": comm, "replicas": 1}
+    estimates = [
+        rw.clone(karate(), {"k": 2, "j": -1}, guide="none", walkers=700, steps=90, lag=5, **shared),
+        rw.clone(karate(), {"k": 1}, guide="none", walkers=2, steps=40, lag=2, **shared),
+        rw.clone(obstacle(), {"k": 1, "hops": 2}, guide="none", walkers=300, steps=20, lag=1, **shared),
+        rw.clone(lattice(), {"local": 200}, sweeps=40, walkers=100, steps=60, lag=3, **shared),
+    ]
+    horizon = rw.clone_horizon(karate(), {"k": 1}, steps=4, distribution="j", walkers=50, **shared | {"replicas": 17})
+    return repr(
+        [[(e, e.diagnostics, e.doob.flux.tolist()) for e in estimates], horizon, horizon.probabilities.tolist()]
+    )
+
+
+@needs_mpi
+@pytest.mark.parametrize(("ranks", "machines"), [(2, 1), (3, 1), (3, 2)])
+def test_split_populations_sweeps_and_tables_give_the_serial_digits(ranks, machines):
+    expected = digits()
+    script = """
+        from mpi4py import MPI
+        import cloning.preparation
+        from tests.cloning.test_ranks import digits
+        cloning.preparation.SHARED_FROM_LINKS = 0
+        answers = MPI.COMM_WORLD.allgather(digits(MPI.COMM_WORLD))
+        if rank == 0:
+            print(*set(answers), end="")
+    """
+    root = str(Path(__file__).resolve().parents[2])
+    assert launch(ranks, script, MPIR_CVAR_NUM_CLIQUES=str(machines), PYTHONPATH=root) == (0, expected, [])
