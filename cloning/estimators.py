@@ -129,16 +129,3 @@ class _Memory:
         # For an exponential decay, adjacent blocks have correlation 1 / (2 lag / time - 2) when they are long.
         near = float(np.max(np.abs(np.diag(adjacent.mean)) / variance, initial=0.0))
         self.correlation_time = lag * 2 * near / (1 + 2 * near) / max(1 - float(self.correlation.max(initial=0)), 0.01)
-
-
-def fluxes(records: list[Record], links: int) -> tuple[Floats, float]:
-    """The share of steps on each link, NaN where none was seen, and its expected error in total variation."""
-    mean, square, parts = np.zeros(links), np.zeros(links), 2 * len(records)
-    for record in records:
-        for tally in record.crossings[1:]:
-            share = tally / max(tally.sum(), 1)
-            mean[record.crossings[0]] += share / parts
-            square[record.crossings[0]] += share**2 / parts
-    # A normal error's mean size is sqrt(2 / pi) standard errors. Links seen once stand for those never seen.
-    error = float(np.sqrt(np.maximum(square - mean**2, 0) / (parts - 1)).sum()) / math.sqrt(2 * math.pi)
-    return np.where(mean > 0, mean / (mean.sum() or 1), np.nan), min(1.0, error * (1 + 9 * error**2))

@@ -19,6 +19,6 @@ def bytes_on_machine(chain: StoredChain | ImplicitChain, settings: Settings, ran
     nodes, links = len(chain.offsets) - 1, len(chain.heads)
     on_links = sum(observable.on_links for observable in chain.observables)
     link_terms = chain.weights is not None or on_links > 0 or chain.has_passages
-    per_link = 12 + 8 * (on_links + link_terms) + 48 * chain.has_passages + 64 * bool(settings.fluxes)
+    per_link = 12 + 8 * (on_links + link_terms) + 48 * chain.has_passages + 160 * bool(settings.fluxes)
     tables = links * per_link + nodes * 8 * (6 + record_words(len(chain.observables) - on_links))
     return population + tables * (1 if links >= SHARED_FROM_LINKS else ranks_here)

@@ -15,6 +15,7 @@ from cloning.stored_mover import LINK_MASK
 
 BLOCKS = 4
 MEASURED = 2
+TALLIED = (MEASURED - 1, MEASURED, MEASURED + 1)
 PAIRS = ((2, 2), (2, 3), (1, 3), (0, 3))
 """The blocks whose products are summed, in order of their distance."""
 
@@ -50,10 +51,11 @@ class Lineages:
         return totals[: BLOCKS * sums].reshape(BLOCKS, sums), totals[BLOCKS * sums : -2].reshape(4, sums, sums), kinship
 
     def tally(self, counts: np.ndarray) -> None:
-        """Count the measured block's tagged links, each for as many steps as its block has."""
-        ledgers = self.history[MEASURED]
-        steps = ledgers[-2].view(np.float64).astype(np.int64) if self.layout.passages else 1
-        np.add.at(counts, (ledgers[-1] & LINK_MASK).view(np.int64), steps)
+        """Count the tagged links of the `TALLIED` blocks, each for as many steps as its block has."""
+        for block, row in zip(TALLIED, counts, strict=True):
+            ledgers = self.history[block]
+            steps = ledgers[-2].view(np.float64).astype(np.int64) if self.layout.passages else 1
+            np.add.at(row, (ledgers[-1] & LINK_MASK).view(np.int64), steps)
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cloning.journal import Arrays, Journal, Request, Stopped
-from cloning.lineages import BLOCKS, PAIRS, Lineages
+from cloning.lineages import BLOCKS, PAIRS, TALLIED, Lineages
 from cloning.movers import Mover
 from cloning.population import Population
 from cloning.primitives import Floats
@@ -55,7 +55,7 @@ class Plan:
 class Record(NamedTuple):
     """Sums over the blocks in each bin, with the fields of `Lineages.moments`.
 
-    `crossings` lists links, and their tallies in each half of the measured time.
+    `crossings` lists links, and then their tallies in each half of the measured time, by block.
     """
 
     blocks: Floats
@@ -129,7 +129,7 @@ class _Replica:
         layout, bins = self.mover.layout, self.plan.bins
         self.population = Population(self.mover, self.plan.walkers, self.replica, self.name, self.team)
         self.lineages = Lineages(self.population)
-        self.tallies = np.zeros((2, layout.tagged_links), np.int64)
+        self.tallies = np.zeros((2, len(TALLIED), layout.tagged_links), np.int64)
         self.series: Arrays = {
             "blocks": np.zeros(bins),
             "growth": np.zeros(bins),
@@ -174,7 +174,7 @@ class _Replica:
             raise Stopped
 
     def _finish(self) -> Record:
-        counters, tallies = self.population.counters, self.team.total(self.tallies)
+        counters, tallies = self.population.counters, self.team.total(self.tallies).reshape(2 * len(TALLIED), -1)
         links = np.flatnonzero(tallies.any(axis=0))
         record = Record(
             **self.series,

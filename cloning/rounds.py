@@ -4,10 +4,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from cloning.estimators import fluxes, summarise
+from cloning.estimators import summarise
+from cloning.fluxes import Fluxes, estimate_fluxes
 from cloning.journal import Journal
 from cloning.preparation import Radius, Setup
-from cloning.primitives import Floats
 from cloning.replica import Plan, run_replicas, work_of
 from cloning.settings import Settings
 from cloning.sizing import first_plan, next_lag, next_plan
@@ -29,8 +29,7 @@ class Outcome:
     walker_steps: int
     assessment: Assessment | None = None
     divergence: float | None = None
-    flux: Floats | None = None
-    flux_error: float | None = None
+    fluxes: Fluxes | None = None
     rounds: list[dict[str, float]] = field(default_factory=list)
 
 
@@ -66,7 +65,7 @@ class Rounds:
             if self.setup.caveat or np.any(last.carried > last.goal / 2):
                 left = min(left, self.budget / 64 - work)  # more walkers cannot mend either
             plan = next_plan(
-                self.assessments, self.outcome.flux_error if refine_fluxes else None, work, left, self.settings
+                self.assessments, self.outcome.fluxes if refine_fluxes else None, work, left, self.settings
             )
         if self.outcome.reason:
             return self.outcome
@@ -92,14 +91,12 @@ class Rounds:
             return 0
         assessment = Assessment(summarise(records, plan, mover.level), plan, self.setup, self.radius, self.settings)
         self.assessments.append(assessment)
-        flux, flux_error = fluxes(records, mover.layout.tagged_links) if mover.layout.tagged_links else (None, None)
         row = {"walkers": plan.walkers, "steps": plan.steps, "lag": plan.lag, "scgf": float(assessment.value[0])}
         self.outcome = Outcome(
             self.setup.caveat or next((doubt.reason for doubt in assessment.doubts), None),
             before.walker_steps + made,
             assessment,
-            flux=flux,
-            flux_error=flux_error,
+            fluxes=estimate_fluxes(records, mover.layout.tagged_links) if mover.layout.tagged_links else None,
             rounds=[*before.rounds, row | {"half_width": float(assessment.half_widths[0])}],
         )
         return work_of(plan.walkers, made, ticks)

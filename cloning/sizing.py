@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cloning.fluxes import Fluxes
 from cloning.primitives import Floats
 from cloning.replica import Plan
 from cloning.settings import Settings
@@ -26,22 +27,21 @@ def first_plan(settings: Settings, passages: bool, budget: float) -> Plan:
 
 
 def next_plan(
-    rounds: Sequence[Assessment], flux_error: float | None, work: int, left: float, settings: Settings
+    rounds: Sequence[Assessment], fluxes: Fluxes | None, work: int, left: float, settings: Settings
 ) -> Plan | None:
     """The next round, given the `work` of the last and the budget `left`; None if none is needed or can help."""
     last, plan = rounds[-1], rounds[-1].plan
     remedies = {doubt.remedy for doubt in last.doubts}
     spare = min(left, _SPARE_SHARE * (settings.budget or left)) / work
     needs_lag = "lag" in remedies or _limited_by(last, last.summary.lag_error)
-    lag = (
-        plan.lag
-        if settings.lag or not (needs_lag or spare > 4)
-        else next_lag(rounds, needs_lag, spare > 16 or (needs_lag and spare > 2))
-    )
+    needs_lag |= bool(fluxes and fluxes.bias > _FLUX_GOAL / 2 and spare > 0.5)
+    lag = plan.lag
+    if not settings.lag and (needs_lag or spare > 4):
+        lag = next_lag(rounds, needs_lag, boldly=spare > (2 if needs_lag else 16))
     lengthen = lag / plan.lag
     prolong = 2 if lengthen < 2 and ("steps" in remedies or _limited_by(last, last.summary.burn_in_error)) else 1
     crowd = max(_crowd_factor(last), 4.0 if "walkers" in remedies else 1.0)
-    effort = max(_effort_factor(last, crowd), _flux_factor(flux_error, spare))
+    effort = max(_effort_factor(last, crowd), _flux_factor(fluxes.noise if fluxes else 0.0, spare))
     room = 0.95 * left / (work * lengthen * prolong)
     is_hopeless = lengthen < 2 and effort > _HOPELESS * room and room < _HOPELESS
     if None in remedies or is_hopeless or room < 1 or (lengthen == effort == 1 and not remedies):
@@ -84,8 +84,8 @@ def _effort_factor(last: Assessment, crowd: float) -> float:
     return float(np.max(np.maximum(factors[wide], 1.5), initial=1.0))
 
 
-def _flux_factor(flux_error: float | None, spare: float) -> float:
-    if flux_error is None or flux_error <= _FLUX_GOAL:
-        return 1.0
-    factor = 1.3 * (flux_error / _FLUX_GOAL) ** 2
-    return min(factor, spare) if factor < 4 * spare and spare > 1.5 else 1.0
+def _flux_factor(noise: float, spare: float) -> float:
+    """Towards the goal with the spare budget, or with several times that where the fluxes would stay rough."""
+    factor = 1.3 * (noise / _FLUX_GOAL) ** 2
+    affordable = min(factor, max(spare, min(factor / 2, 6 * spare)))
+    return affordable if noise > _FLUX_GOAL and affordable > max(1.5, factor / 6) else 1.0

@@ -45,8 +45,8 @@ def estimate_from(problem: Problem, settings: Settings, tilt: dict[str, float], 
             a: {b: _around(covariance[i, j], error[i, j]) for j, b in places if np.isfinite(error[i, j])}
             for i, a in places
         },
-        doob=None if outcome.flux is None else _doob(problem, outcome.flux),
-        flux_error=outcome.flux_error,
+        doob=outcome.fluxes and _doob(problem, outcome.fluxes.flux),
+        flux_error=outcome.fluxes and outcome.fluxes.error,
         walker_steps=outcome.walker_steps,
         diagnostics=_diagnostics(last, settings) | {"rounds": outcome.rounds},
     )

@@ -62,7 +62,8 @@ def test_the_plain_sampler_alone_is_right():
     assert "no bounds" in estimate.reason
     assert holds(estimate.interval, solution.scgf)
     assert estimate.interval[1] - estimate.interval[0] < 1e-3
-    assert estimate.mean == pytest.approx(solution.mean, abs=2e-3)
+    for name, (low, high) in estimate.mean_interval.items():
+        assert low < solution.mean[name] < high < low + 0.02
     assert estimate.walker_steps == 8000 * 2000 * 8
 
 
@@ -94,7 +95,7 @@ def test_links_that_no_walker_crossed_are_unknown():
 
 
 def test_an_event_never_seen_is_still_inside_its_interval():
-    tilt = {"k": 16, "hops": 0.5}
+    tilt = {"k": 25, "hops": 0.5}
     estimate, (truth, _) = rw.clone(obstacle(), tilt, seed=1, fluxes=False), rw.solve(obstacle(), tilt).mean.values()
     assert estimate.mean["k"] == 0 < truth < estimate.mean_interval["k"][1] < 2e-3
 

@@ -39,7 +39,7 @@ def test_the_guide_finds_a_rare_patch_that_plain_cloning_misses_and_says_so(rare
 
 
 def test_too_few_sweeps_leave_a_ceiling_that_refuses_the_verdict(rare_patches):
-    estimate = rw.clone(rare_patches, {"k": 0.3}, seed=1, sweeps=3)
+    estimate = rw.clone(rare_patches, {"k": 0.3}, seed=1, sweeps=3, budget=10**8)
     assert (estimate.verdict, estimate.diagnostics["sweeps"]) == ("unreliable", 3)
     assert "raise sweeps" in estimate.reason
 
@@ -55,7 +55,7 @@ def test_two_patches_that_never_mix_are_not_called_reliable():
     [
         ({"walkers": 1000, "steps": 3}, "raise steps"),
         ({"walkers": 1, "steps": 500, "guide": "none"}, "raise walkers"),
-        ({"guide": "none", "tolerance": 1e-6, "budget": 10**7}, "raise budget or tolerance"),
+        ({"guide": "none", "tolerance": 1e-6, "budget": 10**8}, "raise budget or tolerance"),
     ],
 )
 def test_a_starved_run_says_what_to_change(settings, words):
