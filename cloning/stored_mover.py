@@ -19,6 +19,7 @@ LINK_MASK = np.uint64(2**LINK_BITS - 1)
 NODE_MASK = np.uint64(2**32 - 1)
 _ENDED = np.uint64(2**63)  # marks the state of a walker that waits for the others to end their passages
 _TILE = 256
+_CACHE_BYTES = 1 << 19  # tables this small have no misses to hide, and one fused pass is quicker
 # Indices are unsigned throughout, which spares numba's test for negative ones.
 _ONE, _TWO, _THREE, _HALF_WORD = (np.uint64(number) for number in (1, 2, 3, 32))
 _LOG_RATIO, _DEGREE_SHIFT = np.uint64(LOG_RATIO), np.uint64(LINK_BITS)
@@ -70,6 +71,7 @@ def _move(
     word, link = np.empty(_TILE, np.uint64), np.empty(_TILE, np.uint64)
     numbers, step = new.view(np.float64), np.uint64(stride)
     steps_row, tags_row = 2 + len(node_rows) + len(link_rows), len(new) - 1
+    in_cache = not by_link and alias.nbytes <= _CACHE_BYTES
     made = live_before = live_after = 0
     for start in range(0, len(parents), _TILE):
         base, live = np.uint64(start), np.uint64(min(_TILE, len(parents) - start))
@@ -91,14 +93,17 @@ def _move(
             move_key = random_word(key, clock + move)
             for k in range(live):
                 word[k] = random_word(move_key, np.uint64(first) + base + (k if ends is None else walker[k]))
-            for k in range(live):
-                record = node[k] * step
-                packed = node_words[record]
-                log_weights[base + (k if ends is None else walker[k])] += node_numbers[_TWO * record + _LOG_RATIO]
-                link[k] = cell = (packed & LINK_MASK) + (
-                    (word[k] >> _HALF_WORD) * (packed >> _DEGREE_SHIFT) >> _HALF_WORD
-                )
-                prefetch(alias, _THREE * cell + _ONE)
+            if in_cache:
+                for k in range(live):
+                    record = node[k] * step
+                    log_weights[base + k] += node_numbers[_TWO * record + _LOG_RATIO]
+                    node[k] = _outcome(alias, _cell(node_words[record], word[k]), word[k])
+            else:
+                for k in range(live):
+                    record = node[k] * step
+                    log_weights[base + (k if ends is None else walker[k])] += node_numbers[_TWO * record + _LOG_RATIO]
+                    link[k] = cell = _cell(node_words[record], word[k])
+                    prefetch(alias, _THREE * cell + _ONE)
             if by_link:
                 for k in range(live):
                     link[k] = chosen = (node_words[node[k] * step] & LINK_MASK) + _outcome(alias, link[k], word[k])
@@ -106,7 +111,7 @@ def _move(
                 for k in range(live):
                     node[k] = head = np.uint64(heads[link[k]])
                     prefetch(node_words, head * step)
-            else:
+            elif not in_cache:
                 for k in range(live):
                     node[k] = head = _outcome(alias, link[k], word[k])
                     prefetch(node_words, head * step)
@@ -136,6 +141,12 @@ def _move(
             new[0, base + (k if ends is None else walker[k])] = node[k]
         live_after += int(np.int64(live))
     return made, live_before, live_after
+
+
+@njit(inline="always")
+def _cell(packed: np.uint64, word: np.uint64) -> np.uint64:
+    """The word's high half picks a cell of the row; its low half then picks the outcome."""
+    return (packed & LINK_MASK) + ((word >> _HALF_WORD) * (packed >> _DEGREE_SHIFT) >> _HALF_WORD)
 
 
 @njit(inline="always")

@@ -76,7 +76,7 @@ class Assessment:
         self.unseen = np.append(0.0, 3 * _DETOUR_STEPS * setup.reach / summary.samples)
         uneven = abs(self.value[0] - setup.mover.level) + length * math.sqrt(1 / summary.effective_share - 1)
         arithmetic = 1e-13 * length * (10 + setup.log_scale)
-        rounding = _SINGLE_PRECISION * np.append(uneven, length * setup.reach) + arithmetic
+        rounding = _SINGLE_PRECISION * np.append(uneven, np.abs(self.value[1:])) + arithmetic
         self.error: Floats = summary.error + self.carried + self.unseen + rounding
         rare = np.sqrt(self.unseen[1:] * setup.reach)
         self.covariance_error = summary.covariance_error + _DETOUR_STEPS * np.outer(rare, rare)

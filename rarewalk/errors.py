@@ -13,7 +13,7 @@ class InputError(ValueError):
 
 def counted(number: int, noun: str) -> str:
     """As in "1 node" and "2,000 nodes"."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

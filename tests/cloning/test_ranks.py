@@ -23,16 +23,23 @@ def digits(comm=None):
     )
 
 
+def never_stored_digits(comm=None):
+    problem = rw.Problem(rw.Walk(rw.generate("hypercube", dimension=70)), {"n": rw.ones()})
+    return repr(rw.clone(problem, {"n": 0.1}, seed=3, comm=comm, replicas=1, walkers=200, steps=64, lag=4))
+
+
 @needs_mpi
-@pytest.mark.parametrize(("ranks", "machines"), [(2, 1), (3, 1), (3, 2)])
-def test_split_populations_sweeps_and_tables_give_the_serial_digits(ranks, machines):
-    expected = digits()
-    script = """
+@pytest.mark.parametrize(
+    ("work", "ranks", "machines"), [(digits, 2, 1), (digits, 3, 1), (digits, 3, 2), (never_stored_digits, 2, 1)]
+)
+def test_split_populations_sweeps_and_tables_give_the_serial_digits(work, ranks, machines):
+    expected = work()
+    script = f"""
         from mpi4py import MPI
         import cloning.preparation
-        from tests.cloning.test_ranks import digits
+        from tests.cloning.test_ranks import {work.__name__} as work
         cloning.preparation.SHARED_FROM_LINKS = 0
-        answers = MPI.COMM_WORLD.allgather(digits(MPI.COMM_WORLD))
+        answers = MPI.COMM_WORLD.allgather(work(MPI.COMM_WORLD))
         if rank == 0:
             print(*set(answers), end="")
     """
