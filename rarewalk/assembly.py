@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cloning.compiling import kernel
-from rarewalk.errors import InputError
+from rarewalk.errors import InputError, counted
 from rarewalk.labels import Labels
 from rarewalk.network import Floats, Network
 
@@ -35,7 +35,7 @@ def assemble(
         raise InputError(f"there are {len(tails):,} tails and {len(heads):,} heads")
     two_way = (tails != heads) & np.logical_not(directed)
     offsets, sorted_heads = _sorted_rows(tails, heads, two_way, len(labels))
-    repeats = len(tails) + np.count_nonzero(two_way) - len(sorted_heads)
+    repeats = len(tails) + int(two_way.sum()) - len(sorted_heads)
     how = ("" if weights is None else "; their weights add") + (
         "; of other columns the smallest value is kept" if link_columns else ""
     )
@@ -45,7 +45,7 @@ def assemble(
         labels=labels,
         node_columns=dict(node_columns or {}),
         directed=bool(np.any(directed)),
-        notices=(f"merged {repeats:,} repeated links{how}",) if repeats else (),
+        notices=(f"merged {counted(repeats, 'repeated link')}{how}",) if repeats else (),
     )
     if weights is None and not link_columns:
         return network
@@ -149,5 +149,5 @@ def _find_links(offsets: np.ndarray, sorted_heads: np.ndarray, tails: np.ndarray
 def _without_weightless_links(network: Network, kept: NDArray[np.bool_]) -> Network:
     if kept.all():
         return network
-    notice = f"dropped {len(kept) - np.count_nonzero(kept):,} links of weight zero"
+    notice = f"dropped {counted(int(np.sum(~kept)), 'link')} of weight zero"
     return replace(network.with_links(kept), notices=(*network.notices, notice))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rarewalk.errors import InputError
+from rarewalk.errors import InputError, counted
 from rarewalk.labels import Labels
 from rarewalk.network import Network
 from rarewalk.readers.options import Options
@@ -30,7 +30,7 @@ def from_networkx(graph: Any, weight: str | None = None) -> Network:
     for number, (tail, head, attributes) in enumerate(graph.edges(data=True), 1):
         links.add(number, _cells(attributes, source=tail, target=head))
         unweighted += weight is not None and attributes.get(weight) is None
-    notices = [f"{unweighted:,} edges have no {weight!r}, and weigh 1"] if unweighted else []
+    notices = [f"gave weight 1 to {counted(unweighted, 'edge')} with no {weight!r}"] if unweighted else []
     table = links.table(["source", "target"], {weight: "1"} if weight else None)
     return build(Listing(table, graph.is_directed(), nodes.table(["id"])), Options(weight=weight), notices)
 

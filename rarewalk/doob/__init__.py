@@ -133,11 +133,11 @@ class Doob:
 
         return export.to_networkx(self)
 
-    def to_frame(self) -> "pandas.DataFrame":
+    def to_dataframe(self) -> "pandas.DataFrame":
         """The table of `write_csv`."""
         from rarewalk.doob import export
 
-        return export.to_frame(self)
+        return export.to_dataframe(self)
 
     def write_csv(self, path: str | PathLike[str]) -> None:
         """A row for each link. An unknown link has `known` 0, and empty cells for `probability` and `flux`."""

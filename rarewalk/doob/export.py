@@ -22,7 +22,7 @@ _ROWS_AT_ONCE = 1 << 16
 _GRAPHML_TYPES = {"f": "double", "b": "boolean", "O": "string"}
 
 
-def to_frame(doob: "Doob") -> "pandas.DataFrame":
+def to_dataframe(doob: "Doob") -> "pandas.DataFrame":
     import pandas
 
     labels = np.array(list(doob.network.labels), dtype=object)

@@ -7,11 +7,11 @@ properties that it states.
 import numpy as np
 from numpy.typing import NDArray
 
-from rarewalk.assembly import assemble
+from rarewalk.assembly import MOST_NODES, assemble
 from rarewalk.checks import require_whole
 from rarewalk.components import component_of_each_node
 from rarewalk.errors import InputError
-from rarewalk.generators.parameters import DEFAULT_SEED, MOST_NODES, random_source
+from rarewalk.generators.parameters import DEFAULT_SEED, random_source
 from rarewalk.labels import Labels
 from rarewalk.memory import require_memory
 from rarewalk.network import Network

@@ -5,7 +5,6 @@ import numpy as np
 from rarewalk.checks import require_whole
 
 DEFAULT_SEED = 1
-MOST_NODES = 2**31 - 1
 
 
 def random_source(seed: int) -> np.random.Generator:

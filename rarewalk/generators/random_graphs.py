@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cloning.compiling import kernel
-from rarewalk.assembly import assemble
+from rarewalk.assembly import MOST_NODES, assemble
 from rarewalk.checks import require_finite, require_whole
 from rarewalk.errors import InputError
-from rarewalk.generators.parameters import DEFAULT_SEED, MOST_NODES, random_source
+from rarewalk.generators.parameters import DEFAULT_SEED, random_source
 from rarewalk.labels import Labels
 from rarewalk.memory import require_memory
 from rarewalk.network import Network

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from rarewalk.assembly import assemble
 from rarewalk.columns import Column, Layout, folded
-from rarewalk.errors import InputError
+from rarewalk.errors import InputError, counted
 from rarewalk.network import Floats, Network
 from rarewalk.readers.indexing import index_ends
 from rarewalk.readers.node_columns import with_node_columns
-from rarewalk.readers.numbers import numbers_of, required_numbers
+from rarewalk.readers.numbers import numbers_of
 from rarewalk.readers.options import Options
 from rarewalk.readers.table import Listing, Table
 from rarewalk.readers.vocabulary import WEIGHT_WORDS
@@ -54,10 +54,21 @@ def _weight_column(table: Table, weight: Column, ends: list[str]) -> str:
 
 
 def _weights(table: Table, name: str, notices: list[str]) -> Floats:
-    weights = required_numbers(table, name, notices)
+    weights, fault = numbers_of(table, name, notices)
+    if weights is not None and fault and _gaps_are_unknown_links(table, weights):
+        notices.append(f"the links that {table.source} marks as not known have no {name!r}, and weigh 0")
+        weights, fault = np.nan_to_num(weights), None
+    if weights is None or fault:
+        raise InputError(fault)
     if len(negative := np.flatnonzero(weights < 0)):
         raise InputError(f"{table.where(negative[0])}: the weight {table.cell(name, negative[0])} is negative")
     return weights
+
+
+def _gaps_are_unknown_links(table: Table, weights: Floats) -> bool:
+    """As in the export of a cloned Doob walk, which leaves out the numbers of links that it never saw crossed."""
+    known = numbers_of(table, "known", []).values if "known" in table.names else None
+    return known is not None and not np.isinf(weights).any() and np.array_equal(np.isnan(weights), known == 0)
 
 
 def _link_columns(
@@ -100,5 +111,7 @@ def _direction(listing: Listing, asked: bool | None, notices: list[str]) -> bool
             notices.append(f"directed = {str(asked).lower()} overrides what {source} says")
         return bool(asked)
     if np.any(said) and not np.all(said):
-        notices.append(f"{source} mixes {np.sum(said):,} directed links with edges, each of which became two links")
+        notices.append(
+            f"{source} mixes {counted(int(np.sum(said)), 'directed link')} with edges, which became two links each"
+        )
     return said

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from rarewalk.errors import InputError
+from rarewalk.errors import InputError, counted
 from rarewalk.readers.escaping import label_from_csv
 from rarewalk.readers.heading import Heading, find_heading, forced_heading, header_in_comment
 from rarewalk.readers.options import Options
@@ -118,5 +118,7 @@ def _without_repeated_headers(table: Table, names: list[str], notices: list[str]
     )
     if is_link or not repeats.any():
         return table
-    notices.append(f"skipped {repeats.sum():,} repeats of the header, from {table.where(int(repeats.argmax()))}")
+    notices.append(
+        f"skipped {counted(int(repeats.sum()), 'repeat')} of the header, from {table.where(int(repeats.argmax()))}"
+    )
     return table.rows(~repeats)

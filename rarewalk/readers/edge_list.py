@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from rarewalk.columns import folded
-from rarewalk.errors import InputError
+from rarewalk.errors import InputError, counted
 from rarewalk.readers.adjacency import as_adjacency_matrix
 from rarewalk.readers.delimited import Delimited, read_delimited, with_labels_restored
 from rarewalk.readers.numbers import MISSING, is_number, numbers_of
@@ -153,7 +153,7 @@ def _without_null_ends(table: Table, names: list[str], notices: list[str]) -> Ta
     if not unknown.any():
         return table
     first = table.where(int(unknown.argmax()))
-    notices.append(f"dropped {unknown.sum():,} rows with an unknown end, written \\N, from {first}")
+    notices.append(f"dropped {counted(int(unknown.sum()), 'row')} with an unknown end, written \\N, from {first}")
     return table.rows(~unknown)
 
 

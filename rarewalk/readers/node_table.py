@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from rarewalk.columns import folded
-from rarewalk.errors import InputError
+from rarewalk.errors import InputError, counted
 from rarewalk.labels import Labels
 from rarewalk.network import Network
 from rarewalk.readers.decoding import to_utf8
@@ -43,12 +43,12 @@ def with_node_table(network: Network, path: Path, options: Options) -> Network:
     first = _first_places(keys, keys)
     is_node = np.isin(first, rows)
     _check_repeats(table, key, np.where(is_node, first, np.arange(len(table))))
-    if lacking := np.count_nonzero(rows < 0):
+    if lacking := int(np.sum(rows < 0)):
         notices.append(
-            f"{lacking:,} nodes, {network.labels[int(rows.argmin())]!r} first, have no row in {table.source}"
+            f"{table.source} has no row for {counted(lacking, 'node')}, {network.labels[int(rows.argmin())]!r} first"
         )
-    if strangers := np.count_nonzero(~is_node):
-        notices.append(f"ignored {strangers:,} rows of {table.source} that are for no node of the network")
+    if strangers := int(np.sum(~is_node)):
+        notices.append(f"ignored {counted(strangers, 'row')} of {table.source} for no node of the network")
     if replaced := [name for name in table.names if name in network.node_columns and name != key]:
         notices.append(f"the columns {replaced} of {table.source} replace the network's own")
     return with_node_columns(replace(network, notices=tuple(notices)), table, key, rows)

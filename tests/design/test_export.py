@@ -101,7 +101,7 @@ def test_the_matrix_is_stochastic_and_keeps_the_stationary_law(doob):
 
 
 def test_the_frame_has_a_row_for_each_link(doob):
-    row = doob.to_frame().set_index(["source", "target"]).loc["15", "20"]
+    row = doob.to_dataframe().set_index(["source", "target"]).loc["15", "20"]
     assert (row.probability, row.flux, row.source_occupation) == pytest.approx(
         (*doob.link(15, 20), doob.occupation_of(15))
     )
@@ -110,3 +110,18 @@ def test_the_frame_has_a_row_for_each_link(doob):
 def test_a_missing_folder_is_bad_input(doob, tmp_path):
     with pytest.raises(InputError, match="cannot write"):
         doob.write_csv(tmp_path / "absent" / "doob.csv")
+
+
+@pytest.mark.parametrize("form", ["csv", "graphml"])
+def test_unknown_links_are_dropped_when_an_export_is_read_as_weights(awkward, tmp_path, form):
+    getattr(awkward, f"write_{form}")(tmp_path / f"doob.{form}")
+    network = read_network(tmp_path / f"doob.{form}", weight="probability")
+    written = by_labels(awkward.network, awkward.probability)
+    assert by_labels(network, network.weights) == {link: value for link, value in written.items() if value > 0}
+    assert "dropped 1 link of weight zero" in network.notices
+
+
+def test_a_gap_in_a_known_link_is_still_refused(tmp_path):
+    (tmp_path / "doob.csv").write_text("source,target,probability,known\na,b,1,1\nb,a,,1\nb,b,,0\n")
+    with pytest.raises(InputError, match="line 3"):
+        read_network(tmp_path / "doob.csv", weight="probability")

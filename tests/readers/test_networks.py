@@ -46,7 +46,7 @@ def test_networkx_multigraphs_attributes_and_positions():
     network = from_networkx(graph, "w")
     assert links_of(network) == links_of(network, "cost") == {("1", "b"): 3, ("b", "1"): 3}
     assert network.node_column("x").tolist() == [0.5, 2]
-    assert told(network, "have no 'w'")
+    assert told(network, "1 edge with no 'w'")
     assert from_networkx(graph).weights is None
 
 

@@ -32,7 +32,7 @@ def test_names_and_values(with_nodes):
     network = with_nodes('id,name,zone,note\n1,"Bank, City",2.5,shut\n3,Oval,1,2\n')
     assert network.node("Bank, City") == 0
     np.testing.assert_array_equal(network.node_column(3), [2.5, np.nan])
-    assert told(network, "have no row")
+    assert told(network, "has no row for 1 node")
     assert told(network, "ignored 1 rows")
     with pytest.raises(InputError, match=r"nodes\.csv, line 2: 'shut'"):
         network.node_column("note")
