@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast, overload
 
 from rarewalk.answers import Answer, Estimate, Solution
 from rarewalk.constraints.constraint import Constraint
-from rarewalk.constraints.search import find_design
-from rarewalk.errors import InputError
+from rarewalk.errors import InputError, nearest
 from rarewalk.problem import Problem
 
 if TYPE_CHECKING:
@@ -17,6 +16,7 @@ __all__ = ["Constraint", "cloning_designer", "design", "designer", "find_design"
 
 Tilt = Mapping[str, float] | None
 Constraints = Mapping[str, Constraint]
+SomeAnswer = TypeVar("SomeAnswer", bound=Answer)
 
 
 @overload
@@ -74,3 +74,38 @@ def cloning_designer(cloner: "Cloner") -> Callable[[Tilt, Constraints], Estimate
     return partial(
         find_design, cloner.clone, cloner.problem, refine=refine, mean_tolerance=cloner.settings.mean_tolerance
     )
+
+
+def find_design(
+    evaluate: Callable[[Mapping[str, float]], SomeAnswer],
+    problem: Problem,
+    tilt: Tilt,
+    constraints: Constraints,
+    *,
+    refine: Callable[[Mapping[str, float]], SomeAnswer] | None = None,
+    mean_tolerance: float = 0.02,
+) -> SomeAnswer:
+    """The answer at the tilts that meet `constraints`, while the other tilts stay as in `tilt`.
+
+    For cloning, `mean_tolerance` is that of its settings, and `refine` is a sharper and dearer `evaluate`, used
+    for the last steps if the intervals call for it. Every decision follows from the answers alone, so ranks
+    that get the same answers make the same calls.
+    """
+    _check(problem, tilt or {}, constraints)
+    if not constraints:
+        return evaluate(tilt or {})
+    # The search needs scipy.optimize, which is slow to load.
+    from rarewalk.constraints.search import Search
+
+    search = Search(evaluate, problem, problem.tilt_vector(tilt), constraints, mean_tolerance)
+    return cast(SomeAnswer, search.run(refine))
+
+
+def _check(problem: Problem, tilt: Mapping[str, float], constraints: Constraints) -> None:
+    for name, constraint in constraints.items():
+        if name not in problem.names:
+            raise InputError(f"a constraint names {name!r}, which is no observable{nearest(str(name), problem.names)}")
+        if not isinstance(constraint, Constraint):
+            raise InputError(f"the constraint on {name!r} must be like Constraint(mean=0.5), but is {constraint!r}")
+        if name in tilt:
+            raise InputError(f"{name!r} has both a tilt and a constraint; give one of them")

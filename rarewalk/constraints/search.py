@@ -1,8 +1,7 @@
 """From constraints to the answer that meets them, whichever engine evaluates the tilts."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TypeVar, cast
 
 import numpy as np
 
@@ -13,48 +12,13 @@ from rarewalk.constraints.probes import Evaluate, Probe, Prober
 from rarewalk.constraints.targets import Accuracy, Targets
 from rarewalk.constraints.variances import VarianceDesign
 from rarewalk.constraints.widening import widened
-from rarewalk.errors import InputError, nearest
 from rarewalk.network import Floats
 from rarewalk.problem import Problem
-
-SomeAnswer = TypeVar("SomeAnswer", bound=Answer)
 
 _SHARP_SHARE = 0.3
 
 
-def find_design(
-    evaluate: Callable[[Mapping[str, float]], SomeAnswer],
-    problem: Problem,
-    tilt: Mapping[str, float] | None,
-    constraints: Mapping[str, Constraint],
-    *,
-    refine: Callable[[Mapping[str, float]], SomeAnswer] | None = None,
-    mean_tolerance: float = 0.02,
-) -> SomeAnswer:
-    """The answer at the tilts that meet `constraints`, while the other tilts stay as in `tilt`.
-
-    For cloning, `mean_tolerance` is that of its settings, and `refine` is a sharper and dearer `evaluate`, used
-    for the last steps if the intervals call for it. Every decision follows from the answers alone, so ranks
-    that get the same answers make the same calls.
-    """
-    _check(problem, tilt or {}, constraints)
-    if not constraints:
-        return evaluate(tilt or {})
-    search = _Search(evaluate, problem, problem.tilt_vector(tilt), constraints, mean_tolerance)
-    return cast(SomeAnswer, search.run(refine))
-
-
-def _check(problem: Problem, tilt: Mapping[str, float], constraints: Mapping[str, Constraint]) -> None:
-    for name, constraint in constraints.items():
-        if name not in problem.names:
-            raise InputError(f"a constraint names {name!r}, which is no observable{nearest(str(name), problem.names)}")
-        if not isinstance(constraint, Constraint):
-            raise InputError(f"the constraint on {name!r} must be like Constraint(mean=0.5), but is {constraint!r}")
-        if name in tilt:
-            raise InputError(f"{name!r} has both a tilt and a constraint; give one of them")
-
-
-class _Search:
+class Search:
     """The means are met together, at each tilt that the search for the variances tries."""
 
     def __init__(
