@@ -8,7 +8,7 @@ Bonferroni's rule, still sees a modest bias that runs through a long sweep.
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from typing import Any
@@ -17,15 +17,21 @@ import numpy as np
 import scipy
 
 from rarewalk.answers import Estimate, Range, Solution
+from rarewalk.errors import InputError
+from rarewalk.horizon import Horizon
+
+Pair = tuple[Solution, Estimate] | tuple[Horizon, Horizon]
 
 AGREES, DISAGREES, NOT_JUDGED = "agrees", "disagrees", "not judged"
 FALSE_ALARMS = 0.01
 
 _SCGF_ROUNDING = 1e-10
 _MOMENT_ROUNDING = 1e-8
-# Links too rare for any replica to cross carry flux that the spread between replicas cannot show.
-_FLUX_RESOLUTION = 1e-4
+# Links and totals too rare for any replica to meet have a share that the spread between replicas cannot show.
+_RARE_SHARE = 1e-4
 _USUAL_DEGREES_OF_FREEDOM = 7
+_AT_HORIZON = " at the horizon"
+_FLUXES, _DISTRIBUTIONS = "fluxes", f"distributions{_AT_HORIZON}"
 
 
 @dataclass(frozen=True)
@@ -69,34 +75,43 @@ def share_of_points(some: int, total: int) -> str:
     return {1: "the one point", 2: "both points"}.get(total, f"all {total:,} points")
 
 
-def compare(pairs: Sequence[tuple[Solution, Estimate]]) -> Comparison:
-    """Judge the SCGF, means, covariances and fluxes of every pair, allowing for the number of comparisons."""
-    checks = [list(_checks(solution, estimate)) for solution, estimate in pairs]
+def compare(pairs: Sequence[Pair]) -> Comparison:
+    """Judge the SCGF, means, covariances and fluxes of every pair, allowing for the number of comparisons.
+
+    A pair is an exact answer and a cloned one, in that order. Of two horizons the distribution is judged too.
+    """
+    return compare_points([[pair] for pair in pairs])
+
+
+def compare_points(points: Sequence[Sequence[Pair]]) -> Comparison:
+    """As `compare`, where a point has several pairs and gets one judgement."""
+    checks = [[check for pair in pairs for check in _checks(*pair)] for pairs in points]
     flat = [check for group in checks for check in group]
     if flat:
         adjusted = scipy.stats.false_discovery_control([check["p_value"] for check in flat])
         for check, chance in zip(flat, np.atleast_1d(adjusted), strict=True):
             check["agrees"] = bool(chance > FALSE_ALARMS)
-    return Comparison([_judge(*pair, group) for pair, group in zip(pairs, checks, strict=True)])
+    return Comparison([_judge(pairs, group) for pairs, group in zip(points, checks, strict=True)])
 
 
-def _judge(solution: Solution, estimate: Estimate, checks: list[dict[str, Any]]) -> dict[str, Any]:
-    engines = {"the exact solver": solution, "cloning": estimate}
-    unsure = [f"{name} is unreliable" for name, answer in engines.items() if answer.verdict == "unreliable"]
-    if unsure:
-        return {"verdict": NOT_JUDGED, "reason": " and ".join(unsure), "checks": checks}
-    if solution.verdict != estimate.verdict:
-        faults = [f"the exact solver says {solution.verdict}, but cloning says {estimate.verdict}"]
-    else:
-        faults = [_describe(check) for check in checks if not check["agrees"]]
-    if _bounds_conflict(solution, estimate):
-        faults.append("the two engines' bounds on the scgf do not overlap")
-    return {"verdict": DISAGREES if faults else AGREES, "reason": "; ".join(faults) or None, "checks": checks}
+def _judge(pairs: Sequence[Pair], checks: list[dict[str, Any]]) -> dict[str, Any]:
+    doubts, faults = [], [_describe(check) for check in checks if not check["agrees"]]
+    for exact, cloned in pairs:
+        where = _AT_HORIZON if isinstance(exact, Horizon) else ""
+        verdicts = {"the exact solver": exact.verdict, "cloning": cloned.verdict}
+        if unsure := [name for name, verdict in verdicts.items() if verdict == "unreliable"]:
+            doubts += [f"{name} is unreliable{where}" for name in unsure]
+        elif exact.verdict != cloned.verdict:
+            faults.append(f"the exact solver says {exact.verdict}{where}, but cloning says {cloned.verdict}")
+        elif isinstance(exact, Solution) and isinstance(cloned, Estimate) and _bounds_conflict(exact, cloned):
+            faults.append("the two engines' bounds on the scgf do not overlap")
+    verdict = DISAGREES if faults else NOT_JUDGED if doubts else AGREES
+    return {"verdict": verdict, "reason": "; ".join(faults) or " and ".join(doubts) or None, "checks": checks}
 
 
 def _describe(check: dict[str, Any]) -> str:
-    if check["quantity"] == "fluxes":
-        return f"the fluxes differ by {check['cloning']:.3g} in total variation"
+    if check["quantity"] in (_FLUXES, _DISTRIBUTIONS):
+        return f"the {check['quantity']} differ by {check['cloning']:.3g} in total variation"
     return (
         f"the {check['quantity']} is {check['cloning']:.8g} by cloning but {check['exact']:.8g} exactly "
         f"({abs(check['residual']):.3g} half-widths apart)"
@@ -110,9 +125,39 @@ def _bounds_conflict(solution: Solution, estimate: Estimate) -> bool:
     return gap > _SCGF_ROUNDING * max(1.0, abs(solution.scgf))
 
 
-def _checks(solution: Solution, estimate: Estimate) -> Iterator[dict[str, Any]]:
-    if solution.verdict != "reliable" or estimate.verdict != "reliable":
-        return
+def _checks(exact: Solution | Horizon, cloned: Estimate | Horizon) -> Iterable[dict[str, Any]]:
+    if isinstance(exact, Solution) and isinstance(cloned, Estimate):
+        checks = _long_time_checks(exact, cloned)
+    elif isinstance(exact, Horizon) and isinstance(cloned, Horizon) and not exact.walker_steps:
+        checks = _horizon_checks(exact, cloned)
+    else:
+        raise InputError("each pair to compare is an exact answer and then a cloned one, of the same kind")
+    return checks if exact.verdict == cloned.verdict == "reliable" else ()
+
+
+def _horizon_checks(exact: Horizon, cloned: Horizon) -> Iterator[dict[str, Any]]:
+    if (exact.tilt, exact.steps, exact.start) != (cloned.tilt, cloned.steps, cloned.start):
+        raise InputError("two horizons can be compared only at the same tilt, steps and start")
+    quantities = [("scgf", cloned.scgf, cloned.interval, exact.scgf)]
+    quantities += [(f"mean of {a}", cloned.mean[a], cloned.mean_interval.get(a), exact.mean[a]) for a in exact.mean]
+    for quantity, value, interval, wanted in quantities:
+        if value is not None and interval and wanted is not None and all(map(math.isfinite, interval)):
+            slack = _MOMENT_ROUNDING * max(1.0, abs(wanted))
+            widened = interval[0] - slack, interval[1] + slack
+            yield _check(quantity + _AT_HORIZON, value, widened, wanted, _USUAL_DEGREES_OF_FREEDOM)
+    if exact.distribution == cloned.distribution and cloned.probability_error is not None:
+        law, found = _law(exact), _law(cloned)
+        distance = sum(abs(found.get(total, 0.0) - law.get(total, 0.0)) for total in sorted(law | found)) / 2
+        reach = float(cloned.probability_error.sum()) / 2 + _RARE_SHARE
+        yield _check(_DISTRIBUTIONS, distance, (distance - reach, distance + reach), 0.0, _USUAL_DEGREES_OF_FREEDOM)
+
+
+def _law(horizon: Horizon) -> dict[int, float]:
+    assert horizon.totals is not None and horizon.probabilities is not None
+    return dict(zip(horizon.totals.tolist(), horizon.probabilities.tolist(), strict=True))
+
+
+def _long_time_checks(solution: Solution, estimate: Estimate) -> Iterator[dict[str, Any]]:
     freedom = max(1.0, estimate.diagnostics.get("degrees_of_freedom") or _USUAL_DEGREES_OF_FREEDOM)
     exact = _ExactAtClonedTilt(solution, estimate)
     for quantity, value, (low, high), (wanted, slack) in _quantities(exact, estimate):
@@ -124,9 +169,9 @@ def _checks(solution: Solution, estimate: Estimate) -> Iterator[dict[str, Any]]:
         # Where few links carry the flux, its error is estimated from as few numbers.
         freedom = float(np.clip(np.sqrt(flux).sum() ** 2 - 1, 1, freedom))
         # At its most variable the distance is the size of one normal error, with mean sqrt(2/π) deviations.
-        reach = _quantile(freedom) * estimate.flux_error * math.sqrt(math.pi / 2) + _FLUX_RESOLUTION + exact.change
+        reach = _quantile(freedom) * estimate.flux_error * math.sqrt(math.pi / 2) + _RARE_SHARE + exact.change
         if math.isfinite(distance + reach):
-            yield _check("fluxes", distance, (distance - reach, distance + reach), 0.0, freedom)
+            yield _check(_FLUXES, distance, (distance - reach, distance + reach), 0.0, freedom)
 
 
 def _check(quantity: str, value: float, interval: Range, exact: float, freedom: float) -> dict[str, Any]:

@@ -12,6 +12,8 @@ from rarewalk.cli.messages import say
 from rarewalk.version import __version__
 
 _PATH = click.Path(path_type=Path, readable=False)
+_ENGINE = click.Choice(["exact", "cloning"])
+_AMOUNT = click.IntRange(1, 10**8)
 
 _set_option = click.option(
     "--set",
@@ -21,8 +23,12 @@ _set_option = click.option(
     help="Override a key of the run file; the value is TOML, or else plain text. May be repeated.",
 )
 _overwrite_option = click.option("--overwrite", is_flag=True, help="Replace what is there already.")
+_point_option = click.option(
+    "--point", metavar="N", type=int, help="The point's number in the table, from 1, if there are several."
+)
+_run_file_argument = click.argument("run_file", metavar="RUN.toml", type=_PATH)
 _JOB_PARAMETERS = (
-    click.argument("run_file", metavar="RUN.toml", type=_PATH),
+    _run_file_argument,
     click.option("--out", metavar="DIR", type=_PATH, help="Where results go.  [default: RUN-results/COMMAND]"),
     click.option("--json", "as_json", is_flag=True, help="Print results.json in place of the table."),
     _set_option,
@@ -73,8 +79,8 @@ def report(folder: Path) -> None:
 @rarewalk.command()
 @click.argument("folder", metavar="DIR", type=_PATH)
 @click.argument("target", metavar="FILE", type=_PATH)
-@click.option("--point", metavar="N", type=int, help="The point's number in the table, from 1, if there are several.")
-@click.option("--engine", type=click.Choice(["exact", "cloning"]), help="Whose answer.  [default: exact, if it ran]")
+@_point_option
+@click.option("--engine", type=_ENGINE, help="Whose answer.  [default: exact, if it ran]")
 @_overwrite_option
 def export(folder: Path, target: Path, point: int | None, engine: str | None, overwrite: bool) -> None:
     """Write a point's link weights and fluxes as CSV or GraphML.
@@ -85,6 +91,21 @@ def export(folder: Path, target: Path, point: int | None, engine: str | None, ov
 
     export_fluxes(folder, target, point, engine, overwrite=overwrite)
     click.echo(target)
+
+
+@rarewalk.command()
+@_run_file_argument
+@_point_option
+@click.option("--engine", type=_ENGINE, default="exact", help="The Doob walk, or cloned ancestors.  [default: exact]")
+@click.option("--count", metavar="N", type=_AMOUNT, default=1, help="How many trajectories.  [default: 1]")
+@click.option("--steps", metavar="N", type=_AMOUNT, help="The length of each.  [default: 100 steps, or 1 passage]")
+@_set_option
+def sample(**options: Any) -> None:
+    """Print biased trajectories at one point, as CSV."""
+    from rarewalk.cli.sampling import sample_lines
+
+    for line in sample_lines(**options):
+        click.echo(line)
 
 
 @rarewalk.command()

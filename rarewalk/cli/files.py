@@ -62,11 +62,15 @@ def export_fluxes(folder: Path, target: Path, point: int | None, engine: str | N
         write(doob, target)
 
 
-def _chosen_doob(results: Results, number: int | None, engine: str | None) -> Doob:
-    count = len(results.points)
+def point_index(number: int | None, count: int, source: Path | None) -> int:
+    """From the value of --point, which may be left out where there is one point."""
     if not 1 <= (number or 0) <= count and (number, count) != (None, 1):
-        raise InputError(f"choose one of the points in {results.folder} with --point, from 1 to {count}")
-    number = number or 1
+        raise InputError(f"choose one of the points in {source} with --point, from 1 to {count}")
+    return (number or 1) - 1
+
+
+def _chosen_doob(results: Results, number: int | None, engine: str | None) -> Doob:
+    number = point_index(number, len(results.points), results.folder) + 1
     answers = results.points[number - 1].answers
     engine = engine or next(iter(answers))
     if engine not in answers:

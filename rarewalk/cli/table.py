@@ -1,14 +1,14 @@
 """Results as text for a terminal."""
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from rarewalk.answers import Range
+from rarewalk.errors import counted
 from rarewalk.problem import HOPS
 from rarewalk.readers.escaping import printable
 from rarewalk.results import Point, Results
 from rarewalk.results.tables import columns_of
+from rarewalk.results.wording import describe_size, with_error
 
 Row = dict[str, str]
 Numbered = Sequence[tuple[int, Point]]
@@ -31,30 +31,18 @@ def results_text(results: Results) -> str:
             [f"{len(shown)} of {len(numbered):,} points shown, and {flagged:,} flagged; results.csv has all."]
         )
     if horizon_rows := [row for each in shown for row in _horizon_rows(*each, notes)]:
-        blocks += [[f"Over a horizon of {results.run['horizon']['steps']:,}:"], _aligned(horizon_rows)]
+        length = counted(results.run["horizon"]["steps"], _unit(results))
+        blocks += [[f"Over a horizon of {length}:"], _aligned(horizon_rows)]
     blocks.append(list(_route_lines(shown)) if len(shown) <= _MOST_POINTS_WITH_ROUTES else [])
     blocks.append([f"[{number}] {reason}" for reason, number in notes.items()])
     blocks.append([results.comparison["summary"]] if results.comparison else [])
     return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block) + "\n"
 
 
-def with_error(value: float | None, interval: Range | None, digits: int) -> str:
-    """A value to `digits` figures; or, with an interval, to the second figure of its half-width."""
-    if value is None or math.isnan(value):
-        return "-"
-    if interval is None:
-        return f"{value + 0.0:.{digits}g}"
-    # An interval may be lopsided, and what is printed must cover it.
-    reach = max(value - interval[0], interval[1] - value)
-    places = 1 - math.floor(math.log10(reach)) if 0 < reach < math.inf else None
-    if places is None or places > digits:
-        return f"{value + 0.0:.{digits}g} ± {reach:.2g}"
-    return " ± ".join(f"{round(number, places) + 0.0:.{max(places, 0)}f}" for number in (value, reach))
-
-
 def _is_flagged(point: Point) -> bool:
     disagrees = point.comparison is not None and point.comparison["verdict"] != "agrees"
-    return disagrees or any(answer.verdict != "reliable" for answer in point.answers.values())
+    verdicts = {answer.verdict for answer in point.answers.values()} | {h.verdict for h in point.horizons.values()}
+    return disagrees or verdicts != {"reliable"}
 
 
 def _selection(numbered: Numbered) -> Numbered:
@@ -63,10 +51,14 @@ def _selection(numbered: Numbered) -> Numbered:
     return [*numbered[:share], *flagged[:share]]
 
 
+def _unit(results: Results) -> str:
+    return "passage" if "passage" in results.run else "step"
+
+
 def _heading(results: Results) -> str:
-    size = " and ".join(f"{count:,} {noun}" for noun, count in results.network.items() if count is not None)
+    size = describe_size(results.network)
     parts = [f"The {results.run['walk']['kind']} walk" + (size and f" on {size}")]
-    parts.append(f"values per {'passage' if 'passage' in results.run else 'step'}")
+    parts.append(f"values per {_unit(results)}")
     return "; ".join(parts if results.seed is None else [*parts, "± at 95%", f"seed {results.seed}"]) + "."
 
 
@@ -92,7 +84,7 @@ def _answer_row(number: int, engine: str | None, answer: Any) -> Row:
     row = {"point": str(number)}
     row |= {"x" if name == HOPS else f"s {name}": with_error(tilt, None, 7) for name, tilt in answer.tilt.items()}
     row |= {"engine": engine} if engine else {}
-    row["scgf"] = with_error(answer.scgf, getattr(answer, "interval", None), 10)
+    row["scgf"] = with_error(answer.scgf, getattr(answer, "interval", None), 10) or "-"
     intervals = getattr(answer, "mean_interval", {})
     return row | {f"mean {name}": with_error(mean, intervals.get(name), 7) for name, mean in answer.mean.items()}
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -12,7 +13,15 @@ from matplotlib.typing import ColorType
 
 from rarewalk.answers import Answer, Estimate
 from rarewalk.errors import InputError
-from rarewalk.figures.quantities import Quantity, by_engine, describe_tilt, listed, swept_tilts, varying_tilts
+from rarewalk.figures.quantities import (
+    Quantity,
+    by_engine,
+    describe_tilt,
+    lie_on_a_curve,
+    listed,
+    swept_tilts,
+    varying_tilts,
+)
 from rarewalk.figures.style import BLUE, FAINT, INK, colour_key, colours_for, given_or_new, legend_below
 from rarewalk.network import Floats
 from rarewalk.problem import HOPS
@@ -46,7 +55,7 @@ def plot_curve(
     colours = colours_for(families)
     for label, family in families.items():
         for group in by_engine(family):
-            entries |= _draw_group(ax, sorted(group, key=across.value), across, up, colours[label] if label else None)
+            entries |= _draw_group(ax, group, across, up, colours[label] if label else None)
     entries |= colour_key(colours) if len(families) > 1 else _shade_divergence(ax, by_engine(found)[0], across)
     ax.set(xlabel=across.label, ylabel=up.label)
     legend_below(ax, entries)
@@ -82,14 +91,16 @@ def plot_rate_function(answers: Iterable[Answer | None], *, ax: Axes | None = No
 
 
 def _draw_series(
-    ax: Axes, x: Floats, y: Floats, band: Floats | None, colour: ColorType | None = None
+    ax: Axes, x: Floats, y: Floats, band: Floats | None, colour: ColorType | None = None, joined: bool = True
 ) -> dict[str, Artist]:
     """Draw exact values, or cloned ones if they have a `band` of lows and highs. Returns the legend's entry."""
     if band is None:
-        marker = "+" if np.isfinite(y).sum() <= _MOST_MARKED else ""
-        ax.plot(x, y, color=colour or INK, linewidth=1.3, marker=marker, markersize=9, zorder=3)
-        return {"exact": Line2D([], [], color=INK, linewidth=1.3, marker=marker, markersize=9)}
-    ax.fill_between(x, band[:, 0], band[:, 1], color=colour or BLUE, alpha=0.25, linewidth=0)
+        marker = "" if joined and np.isfinite(y).sum() > _MOST_MARKED else "+"
+        look: dict[str, Any] = {"linewidth": 1.3, "linestyle": "-" if joined else "", "marker": marker, "markersize": 9}
+        ax.plot(x, y, color=colour or INK, zorder=3, **look)
+        return {"exact": Line2D([], [], color=INK, **look)}
+    if joined:
+        ax.fill_between(x, band[:, 0], band[:, 1], color=colour or BLUE, alpha=0.25, linewidth=0)
     ax.vlines(x, band[:, 0], band[:, 1], color=colour or BLUE, linewidth=1)
     ax.plot(x, y, "o", color=colour or BLUE, markersize=4.5 if len(x) < 60 else 2.5)
     return {"cloning, 95%": Line2D([], [], color=INK if colour else BLUE, marker="o", markersize=4.5, linestyle="")}
@@ -98,13 +109,15 @@ def _draw_series(
 def _draw_group(
     ax: Axes, group: Sequence[Answer], across: Quantity, up: Quantity, colour: ColorType | None
 ) -> dict[str, Artist]:
+    joined = lie_on_a_curve(group, across.name)
+    group = sorted(group, key=across.value)
     x, y = (np.array([quantity.value(answer) for answer in group]) for quantity in (across, up))
     reliable = np.array([answer.verdict == "reliable" for answer in group])
     unreliable = np.array([answer.verdict == "unreliable" for answer in group]) & np.isfinite(y)
     band = None
     if isinstance(group[0], Estimate):
         band = np.where(reliable[:, None], [up.interval(answer) for answer in group], np.nan)
-    entries = _draw_series(ax, x, np.where(reliable, y, np.nan), band, colour)
+    entries = _draw_series(ax, x, np.where(reliable, y, np.nan), band, colour, joined)
     if unreliable.any():
         ax.plot(x[unreliable], y[unreliable], "x", color=colour or INK, markersize=7, zorder=4)
         entries["unreliable"] = Line2D([], [], color=INK, marker="x", linestyle="")

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
-from rarewalk.errors import InputError
+from rarewalk.errors import InputError, counted
 from rarewalk.figures.quantities import describe_tilt
 from rarewalk.figures.style import INK, colour_key, colours_for, given_or_new, legend_below, literal
 from rarewalk.horizon import Horizon
@@ -54,7 +54,7 @@ def _labels(horizons: list[Horizon], unit: str) -> list[str]:
     labels = []
     for horizon in horizons:
         parts = [
-            f"{horizon.steps:,} {unit}{'s' * (horizon.steps != 1)}" * (steps_vary or not tilts),
+            counted(horizon.steps, unit) * (steps_vary or not tilts),
             f"from {horizon.start}" * starts_vary,
             describe_tilt({name: value for name, value in horizon.tilt.items() if name in tilts}),
         ]

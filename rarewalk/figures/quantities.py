@@ -98,6 +98,18 @@ def swept_tilts(answers: Sequence[Answer]) -> list[str]:
     return sorted(varying, key=lambda name: not _is_round(counts[name]))[:1]
 
 
+def lie_on_a_curve(answers: Sequence[Answer], name: str) -> bool:
+    """Whether the answers may be joined in the order of one tilt.
+
+    Two lists of targets fill a region instead: several tilts are solved for, and they go back and forth.
+    """
+    solved = [answer for answer in answers if answer.scgf is not None]
+    values = [answer.tilt[name] for answer in solved]
+    if values in (sorted(values), sorted(values, reverse=True)) or len(varying_tilts(solved)) == 1:
+        return True
+    return _is_round(values)
+
+
 def _is_round(values: Iterable[float]) -> bool:
     """Whether a person could have typed these values, or asked for them evenly spaced."""
     ordered = sorted(values)

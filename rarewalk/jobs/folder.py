@@ -18,7 +18,7 @@ from rarewalk.results.files import ARRAYS_FILE, CSV_FILE, JSON_FILE, REPORT_FILE
 from rarewalk.results.loading import read_document
 from rarewalk.version import __version__
 
-_SEED_BITS = 31
+SEED_BITS = 31
 _SECONDS_FOR_A_KILLED_JOB_TO_DIE = 0.5
 
 
@@ -85,7 +85,7 @@ def find_start(order: Order, folder: Path, wanted: Identity) -> Start:
     if _holds_work(folder) and not order.overwrite:
         raise InputError(f"{folder} holds the results of another run; choose another --out, or add --overwrite")
     if wanted.seed is None and "cloning" in order.engines:
-        wanted = wanted._replace(seed=secrets.randbits(_SEED_BITS))
+        wanted = wanted._replace(seed=secrets.randbits(SEED_BITS))
     return Start(folder, wanted, f"{folder} holds no checkpoint, so the run starts anew" if order.resume else None)
 
 

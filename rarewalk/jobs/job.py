@@ -15,6 +15,7 @@ from rarewalk.jobs.console import Console
 from rarewalk.jobs.detail import Detail
 from rarewalk.jobs.folder import Start, choose_folder, find_start, holding
 from rarewalk.jobs.journal import JobJournal
+from rarewalk.jobs.judging import judged
 from rarewalk.jobs.order import JobError, Order, Status
 from rarewalk.jobs.ranks import collect_on_first_rank, on_first_rank, once_on_each_machine
 from rarewalk.jobs.stopping import StopSwitch
@@ -46,7 +47,7 @@ class _Job:
         self.goals = goals(self.run)
         build = partial(build_problem, self.run)
         self.problem = once_on_each_machine(team, build) if is_stored(self.run.network) else build()
-        check_against_problem(self.run, self.problem, order.engines, team)
+        check_against_problem(self.run, self.problem, order.engines, team, len(self.goals))
         self.detail = Detail(self.run.output, self.problem, len(self.goals))
         self.notices = [*self.problem.notices, *self.detail.notices]
         self.records: dict[str, Record] = {}
@@ -112,7 +113,7 @@ class _Job:
     def _results(self, identity: Identity) -> Results:
         layout = self._layout()
         points = [self._point(index, layout) for index in range(len(self.goals))]
-        points, comparison = _judged(points) if self.order.command == "compare" else (points, None)
+        points, comparison = judged(points, self.problem) if self.order.command == "compare" else (points, None)
         return Results(
             command=self.order.command,
             network=dict(zip(("nodes", "links"), self.problem.size, strict=True)),
@@ -147,11 +148,3 @@ class _Job:
 
 def _joined(earlier: Mapping[str, Any] | None, later: Mapping[str, Any]) -> dict[str, Any]:
     return {**later, **(earlier or {})}
-
-
-def _judged(points: list[Point]) -> tuple[list[Point], dict[str, Any]]:
-    from rarewalk.comparison import compare
-
-    comparison = compare([(point.exact, point.cloning) for point in points if point.exact and point.cloning])
-    judged = [replace(point, comparison=verdict) for point, verdict in zip(points, comparison.points, strict=True)]
-    return judged, {"agrees": comparison.agrees, "disagrees": comparison.disagrees, "summary": comparison.summary}

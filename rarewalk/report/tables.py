@@ -1,13 +1,13 @@
 """The cells of the report's tables, as plain text."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
-from rarewalk.answers import Answer, Estimate, Range
+from rarewalk.answers import Answer, Estimate
 from rarewalk.figures.quantities import describe_tilt, tilt_symbol
 from rarewalk.horizon import Horizon
 from rarewalk.results import Point
+from rarewalk.results.wording import with_error
 
 _EFFORT = {
     "walkers": "walkers",
@@ -38,11 +38,11 @@ def value_group(number: int, point: Point, answers: Mapping[str, Answer | Horizo
 def _column(answer: Answer | Horizon, found_tilts: list[str]) -> dict[str, str]:
     means, covariances = getattr(answer, "mean_interval", {}), getattr(answer, "covariance_interval", {})
     cells = {"verdict": answer.verdict} | {tilt_symbol(name): f"{answer.tilt[name]:.6g}" for name in found_tilts}
-    cells["SCGF"] = _measured(answer.scgf, getattr(answer, "interval", None), digits=10)
+    cells["SCGF"] = with_error(answer.scgf, getattr(answer, "interval", None), digits=10)
     for name in answer.tilt:
         variance = getattr(answer, "covariance", {}).get(name, {}).get(name)
-        cells[f"mean of {name}"] = _measured(answer.mean.get(name), means.get(name))
-        cells[f"variance of {name}"] = _measured(variance, covariances.get(name, {}).get(name))
+        cells[f"mean of {name}"] = with_error(answer.mean.get(name), means.get(name), 6)
+        cells[f"variance of {name}"] = with_error(variance, covariances.get(name, {}).get(name), 6)
     return cells
 
 
@@ -50,18 +50,8 @@ def effort_group(number: int, estimate: Estimate) -> dict[str, Any]:
     """The size of one cloning run, in the shape that `value_group` gives."""
     found = {title: estimate.diagnostics.get(key) for key, title in _EFFORT.items()}
     rows = {
-        title: [f"{value:,}" if isinstance(value, int) else _measured(value, None, 4)]
+        title: [f"{value:,}" if isinstance(value, int) else with_error(value, None, 4)]
         for title, value in (found | {"walker-steps": estimate.walker_steps}).items()
         if value is not None
     }
     return {"title": f"Point {number}", "engines": [], "rows": rows}
-
-
-def _measured(value: float | None, interval: Range | None, digits: int = 6) -> str:
-    """A value to the digits that its interval justifies, with the distance to the interval's farther end."""
-    if value is None or not math.isfinite(value):
-        return ""
-    reach = max(value - interval[0], interval[1] - value) if interval else math.nan
-    if not 0 < reach < math.inf:
-        return f"{value + 0.0:.{digits}g}"
-    return f"{round(value, 1 - math.floor(math.log10(reach))) + 0.0:.14g} ± {reach:.2g}"

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from decimal import Decimal
 from pathlib import PurePath
 from typing import Any
 
@@ -12,6 +11,7 @@ from rarewalk.problem import HOPS
 from rarewalk.report.selection import Numbered, featured
 from rarewalk.report.tables import effort_group, value_group
 from rarewalk.results import Results
+from rarewalk.results.wording import describe_size
 from rarewalk.runfile import toml_text
 from rarewalk.runfile.schema import CONSTRAINT_KEYS
 
@@ -80,14 +80,9 @@ def _verdict(results: Results) -> str:
 def _subject(results: Results) -> str:
     network = results.run.get("network", {})
     source = str(network.get("file") or network.get("generator") or network.get("model") or "a network")
-    size = " and ".join(f"{_count(number)} {noun}" for noun, number in results.network.items() if number is not None)
+    size = describe_size(results.network)
     kind = results.run.get("walk", {}).get("kind", "standard")
     return f"The {kind} walk on {PurePath(source).name}" + (f", with {size}" if size else "")
-
-
-def _count(number: int) -> str:
-    # A network that is never stored can have more nodes than a float can hold.
-    return f"{number:,}" if number < 10**15 else f"{Decimal(number):.3e}"
 
 
 def _flags(numbered: Numbered) -> Iterator[dict[str, Any]]:

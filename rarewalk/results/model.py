@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rarewalk.answers import Answer, Estimate, Solution
+from rarewalk.errors import counted
 from rarewalk.horizon import Horizon
 from rarewalk.results.tables import columns_of, rows
+from rarewalk.results.wording import describe_size
 
 if TYPE_CHECKING:
     import pandas
@@ -71,9 +73,8 @@ class Results:
         return pandas.DataFrame(table, columns=columns_of(table))
 
     def __repr__(self) -> str:
-        count = len(self.points)
-        size = ", ".join(f"{number:,} {noun}" for noun, number in self.network.items() if number is not None)
-        return f"Results(rarewalk {self.command}, {count:,} point{'s' * (count != 1)}, {size or 'size unknown'})"
+        size = describe_size(self.network) or "size unknown"
+        return f"Results(rarewalk {self.command}, {counted(len(self.points), 'point')}, {size})"
 
     def _repr_html_(self) -> str:
         from html import escape

@@ -1,6 +1,7 @@
 """From a run file to the objects that the engines take."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 from cloning.settings import Settings
@@ -49,13 +50,15 @@ def is_stored(table: NetworkTable) -> bool:
     return bool(table.file) or table.generator in GENERATORS
 
 
-def check_against_problem(run: RunFile, problem: Problem, engines: Collection[str], team: Team) -> None:
+def check_against_problem(run: RunFile, problem: Problem, engines: Collection[str], team: Team, points: int) -> None:
     """Collective. Refuse now whatever an engine would refuse later, for this problem's sake."""
     if "cloning" in engines:
-        from rarewalk.estimating import Cloner
+        from rarewalk.estimating import Cloner, wants_whole_team
 
-        # Making one checks that the job fits in memory.
-        Cloner(problem, build_settings(run, problem), team)
+        # Making one checks that the job fits in memory. Points that ranks take side by side count as more replicas.
+        settings = build_settings(run, problem)
+        side_by_side = 1 if wants_whole_team(problem) else min(points, team.size)
+        Cloner(problem, replace(settings, replicas=settings.replicas * side_by_side), team)
     if "exact" in engines:
         from rarewalk.solving import checked_tilt
 

@@ -1,17 +1,23 @@
 import csv
 import json
 import math
+import re
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import groupby, pairwise
 from pathlib import Path
+from unittest.mock import Mock
 
 import networkx as nx
 import numpy as np
 import pytest
 
+from rarewalk import horizon
 from rarewalk.cli.durations import seconds
-from rarewalk.cli.table import with_error
+from rarewalk.results.wording import with_error
+from rarewalk.runfile import read_run_file
+from rarewalk.runfile.building import build_problem, check_against_problem
 from rarewalk.solving import Solver
 from tests.app.cases import LINKS, NETWORK, ROUTES, VISITS, write
 
@@ -72,7 +78,8 @@ def test_a_long_table_is_cut_but_shows_flagged_points(rarewalk):
         (1.0, (1 - 2e-12, 1.0), "1 ± 2e-12"),
         (2.0, (2.0, 2.0), "2 ± 0"),
         (2.0, (-math.inf, 3.0), "2 ± inf"),
-        (None, None, "-"),
+        (8e-17, (-1e-12, 1e-12), "0 ± 1e-12"),
+        (None, None, ""),
     ],
 )
 def test_values_are_printed_to_the_digits_of_their_errors(value, interval, text):
@@ -103,6 +110,56 @@ def test_compare_exits_with_3_when_the_engines_disagree(rarewalk, monkeypatch, n
     monkeypatch.setattr(Solver, "solve", lambda *given: replace(found := solve(*given), scgf=found.scgf + 0.01))
     done = rarewalk(line, "--set", "cloning.steps=400")
     assert done.status == 3 and "disagrees" in done.out
+
+
+@pytest.mark.parametrize("goal", ["s = 0.5", "mean = 0.25"])
+def test_compare_judges_the_horizon_too(rarewalk, monkeypatch, no_report, goal):
+    write(f'{NETWORK}{VISITS}{goal}\n[horizon]\nsteps = 6\ndistribution = "k"\n[cloning]\ntolerance = 0.01\nseed = 1')
+    (point,) = rarewalk("compare run.toml --json").points
+    judged = {check["quantity"] for check in point["comparison"]["checks"] if check["agrees"]}
+    assert {f"{quantity} at the horizon" for quantity in ("scgf", "mean of k", "distributions")} < judged
+
+    def shifted(*given, solve=horizon.solve_horizon, **keywords):
+        return replace(found := solve(*given, **keywords), values=found.values + 1 / 6)
+
+    for module in ("rarewalk.horizon", "rarewalk.jobs.judging"):
+        monkeypatch.setattr(f"{module}.solve_horizon", shifted)
+    done = rarewalk("compare run.toml")
+    assert done.status == 3 and "the distributions at the horizon differ" in done.out
+
+
+def sampled(done):
+    assert done.status == 0, done.err
+    rows = csv.DictReader(done.out.splitlines())
+    return ["".join(row["node"] for row in nodes) for _, nodes in groupby(rows, lambda row: row["trajectory"])]
+
+
+@pytest.mark.parametrize("engine", ["exact", "cloning"])
+def test_sampled_trajectories_follow_links_and_meet_the_design(rarewalk, engine):
+    write(f"{NETWORK}{VISITS}mean = 0.3\n[cloning]\ntolerance = 0.01\nseed = 1")
+    trajectories = sampled(rarewalk("sample run.toml --count 3 --steps 2000 --engine", engine))
+    assert [len(nodes) for nodes in trajectories] == [2001] * 3
+    assert all(f"\n{tail},{head}," in LINKS for nodes in trajectories for tail, head in pairwise(nodes))
+    assert "".join(trajectories).count("c") / 6003 == pytest.approx(0.3, abs=0.02)
+
+
+@pytest.mark.parametrize("engine", ["exact", "cloning"])
+def test_sampled_passages_run_from_source_to_target(rarewalk, engine):
+    write(ROUTES)
+    trajectories = sampled(rarewalk("sample run.toml --point 3 --count 4 --steps 2 --engine", engine))
+    assert len(trajectories) == 4 and all(re.fullmatch("(a[a-d]*e){2}", nodes) for nodes in trajectories)
+    assert rarewalk("sample run.toml --point 1 --engine", engine).is_refusal("divergent")
+
+
+def test_points_cloned_side_by_side_each_need_their_memory(monkeypatch):
+    needs = []
+    monkeypatch.setattr("rarewalk.estimating.require_memory", lambda needed, what: needs.append(needed))
+    monkeypatch.setattr("rarewalk.estimating.Engine", Mock())
+    team = Mock(size=16, machine=Mock(size=16), gather=lambda item: [item])
+    run = read_run_file(Path("run.toml"), ["cloning.walkers=1e8", "cloning.replicas=1"])
+    for points in (1, 4, 100):
+        check_against_problem(run, build_problem(run), ["cloning"], team, points)
+    assert np.divide(needs, needs[0]) == pytest.approx([1, 4, 16], rel=1e-3)
 
 
 def test_the_starter_runs_as_it_is_and_is_never_replaced_unasked(rarewalk):
@@ -158,6 +215,8 @@ def test_fluxes_are_exported_by_label(rarewalk):
         ("walk", ["No such command"]),
         ("report absent", ["no results.json"]),
         ("info absent.csv", ["absent.csv"]),
+        ("sample run.toml", ["--point", "1 to 3"]),
+        ("sample run.toml --point 1 --count 0", ["--count"]),
         ("init links.csv", ["--network"]),
         ("init absent/run.toml", ["cannot write"]),
     ],
@@ -186,7 +245,7 @@ def test_lengths_of_time_are_read_as_schedulers_write_them():
 
 @pytest.mark.parametrize(
     ("arguments", "absent"),
-    [(["--help"], {"numpy", "pydantic", "numba"}), (["run", "run.toml"], {"mpi4py", "matplotlib"})],
+    [(["--help"], {"numpy", "pydantic", "numba"}), (["run", "run.toml"], {"mpi4py", "matplotlib", "scipy.optimize"})],
 )
 def test_what_is_not_needed_is_not_imported(arguments, absent):
     script = f"import sys; from rarewalk.cli import main; assert not main({arguments}); print(*sys.modules)"

@@ -71,6 +71,12 @@ def test_a_tilt_that_was_solved_for_is_not_taken_for_a_sweep(rows, swept):
     assert swept_tilts([plane(a=a, b=b) for a, b in rows]) == swept
 
 
+def test_designs_are_joined_along_one_list_of_targets_but_not_across_two(ax):
+    plot_curve([plane(a=a + 0.1234567 * a**2, b=(a - 1.1234567) ** 2) for a in range(4)], ax=ax)
+    plot_curve([plane(a=a + 1.3234567 * b, b=b + 0.2345678 * a) for a in range(3) for b in range(3)], ax=ax)
+    assert [line.get_linestyle() for line in ax.lines] == ["-", "None"]
+
+
 def test_the_rate_function_of_a_coin_is_its_relative_entropy(ax):
     p, rate = plot_rate_function([coin(s) for s in TILTS], ax=ax).lines[0].get_data()
     np.testing.assert_allclose(rate, p * np.log(2 * p) + (1 - p) * np.log(2 - 2 * p), atol=1e-12)

@@ -7,8 +7,10 @@ import pytest
 from scipy import stats
 
 from rarewalk.answers import Estimate, Solution
-from rarewalk.comparison import compare
+from rarewalk.comparison import compare, compare_points
 from rarewalk.doob import Doob
+from rarewalk.errors import InputError
+from rarewalk.horizon import Horizon
 from rarewalk.labels import Labels
 from rarewalk.network import Network
 
@@ -134,3 +136,16 @@ def test_fluxes_are_judged_against_their_stated_error(moved, agrees):
     solution = replace(coin(), doob=Doob(network, np.ones(4), np.array([0.5, 0.25, 0.25, 0.0])))
     doob = Doob(network, np.ones(4), np.array([0.5 - 2 * moved, 0.25 + moved, 0.25 + moved, np.nan]))
     assert compare([(solution, cloned(solution, doob=doob, flux_error=0.001))]).agrees is agrees
+
+
+def test_a_point_is_as_good_as_its_horizon():
+    exact = Horizon(tilt={"k": 0.0}, steps=4, start="a", verdict="reliable", scgf=0.0)
+    right = replace(exact, interval=(-1e-3, 1e-3), walker_steps=1)
+    wrong = replace(right, scgf=0.01, interval=(0.009, 0.011))
+    horizons = [right, wrong, replace(right, verdict="unreliable"), replace(right, verdict="divergent")]
+    judged = compare_points([[(coin(), cloned(coin())), (exact, horizon)] for horizon in horizons]).points
+    assert [point["verdict"] for point in judged] == ["agrees", "disagrees", "not judged", "disagrees"]
+    assert all("at the horizon" in point["reason"] for point in judged[1:])
+    for pair in [(right, exact), (exact, replace(right, steps=5)), (coin(), right), (cloned(coin()), coin())]:
+        with pytest.raises(InputError):
+            compare([pair])
