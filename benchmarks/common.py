@@ -32,7 +32,15 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
 
 def launch(ranks: int, module: str, *arguments: object) -> list[str]:
     """The command that runs a module on so many ranks."""
-    return [str(Path(sys.executable).with_name("mpirun")), "-n", str(ranks), sys.executable, "-m", module, *map(str, arguments)]
+    return [
+        str(Path(sys.executable).with_name("mpirun")),
+        "-n",
+        str(ranks),
+        sys.executable,
+        "-m",
+        module,
+        *map(str, arguments),
+    ]
 
 
 def json_from(command: Sequence[str]) -> Any:

@@ -54,11 +54,11 @@ class Engine:
             last = outcome.assessment
             excess = float(np.max(3 * last.carried / last.goal)) if last else 0.0
             if excess <= 1 or normalising.reason or settings.steps or tolerance < 1e-10:
-                reason = normalising.reason and f"in normalising the maximal-entropy walk, {normalising.reason}"
-                return replace(
-                    outcome, walker_steps=spent, reason=outcome.reason if last is None else reason or outcome.reason
-                )
+                break
             tolerance /= 2 ** math.ceil(math.log2(1.2 * excess * tolerance / radius.error))
+        if last and normalising.reason:
+            outcome = replace(outcome, reason=f"in normalising the maximal-entropy walk, {normalising.reason}")
+        return replace(outcome, walker_steps=spent)
 
     def horizon(self, tilt: Floats, steps: int, start: int | Words, counted: int | None) -> HorizonOutcome | None:
         """`start` is a node, or a state of a never-stored network. Raises `Divergence`."""

@@ -67,9 +67,11 @@ class Rounds:
             plan = next_plan(
                 self.assessments, self.outcome.fluxes if refine_fluxes else None, work, left, self.settings
             )
-        if self.outcome.reason:
-            return self.outcome
-        return replace(self.outcome, reason=over_budget(last.half_widths, last.goal, self.budget))
+        if not self.outcome.reason:
+            return replace(self.outcome, reason=over_budget(last.half_widths, last.goal, self.budget))
+        if self.assessments and not self.setup.caveat and last.doubts[0].remedy:
+            return replace(self.outcome, reason=f"{self.outcome.reason} (a larger budget lets the run do so itself)")
+        return self.outcome
 
     def pilot_lag(self, longest: int) -> int:
         """The shortest lag that outlasts the correlations in small populations, but at most `longest`."""
@@ -84,8 +86,10 @@ class Rounds:
     def _run(self, plan: Plan) -> int:
         """Bring `outcome` up to date with one more round, and return its work, or 0 if it had to give up."""
         mover, before = self.setup.mover, self.outcome
-        records = run_replicas(mover, plan, f"{self.name}-{len(self.assessments)}", self.team, self.journal)
-        made, ticks = (sum(int(getattr(r, name)[0]) for r in records) for name in ("walker_steps", "ticks"))
+        name = f"{self.name}-{len(self.assessments)}-{plan.walkers}-{plan.steps}"
+        records = run_replicas(mover, plan, name, self.team, self.journal)
+        made = sum(record.walker_steps.item() for record in records)
+        ticks = sum(record.ticks.item() for record in records)
         if any(record.blocks.sum() < plan.blocks for record in records):
             self.outcome = replace(before, walker_steps=before.walker_steps + made)
             return 0

@@ -147,7 +147,7 @@ class Team:
         machine.barrier()
         window = MPI.Win.Allocate_shared(size + _ALIGNMENT if machine.rank == 0 else 0, 1, comm=machine.comm)
         self._windows.append(window)
-        memory = np.frombuffer(window.Shared_query(0)[0], np.uint8)
+        memory = np.asarray(window.Shared_query(0)[0], np.uint8)
         start = -memory.ctypes.data % _ALIGNMENT
         return memory[start : start + size].view(dtype).reshape(shape)
 

@@ -80,7 +80,8 @@ class Assessment:
         self.error: Floats = summary.error + self.carried + self.unseen + rounding
         rare = np.sqrt(self.unseen[1:] * setup.reach)
         self.covariance_error = summary.covariance_error + _DETOUR_STEPS * np.outer(rare, rare)
-        self.covariance_error += np.abs(summary.covariance) * (np.max(self.carried[1:] / self.goal[1:], initial=0) / 20)
+        # Near the divergence a variance goes as the square of the length, or its cube.
+        self.covariance_error += 3 * np.abs(summary.covariance) * self.carried[-1] / length * passages
         self.interval = (self.value[0] - self.error[0], self.value[0] + self.error[0])
         self.bounds: tuple[float, float] | None = None
         self.doubts = list(self._sampling_doubts())
@@ -120,4 +121,4 @@ class Assessment:
                 yield Doubt(f"{what}, by {size[np.argmax(size / goal)]:.2g}; raise steps{guide}", "steps")
         if np.any(summary.lag_error > np.maximum(goal / 2, summary.noise)):
             reason = f"trajectories stay correlated for longer than the lag of {plan.lag} steps"
-            yield Doubt(f"{reason}; raise steps and lag", "lag")
+            yield Doubt(f"{reason}; raise lag and steps", "lag")
