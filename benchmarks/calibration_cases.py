@@ -34,7 +34,9 @@ def two_patches(bridge: int, beyond: float) -> Case:
     return Case("two patches", f"bridge-{bridge}", problem, weak, strong)
 
 
-def _case(family: str, name: str, network: object, observable: object, weak: float, strong: float, kind: str = "standard") -> Case:
+def _case(
+    family: str, name: str, network: object, observable: object, weak: float, strong: float, kind: str = "standard"
+) -> Case:
     return Case(family, name, rw.Problem(rw.Walk(network, kind), {"k": observable}), {"k": weak}, {"k": strong})
 
 

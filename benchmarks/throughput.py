@@ -73,7 +73,9 @@ def rows(sizes: list[int], particles: str | None) -> Iterator[list[str]]:
                 walk = baselines.TiltedWalk(network.offsets, network.heads, s)
                 others[0] = seconds(partial(baselines.clone_with_numpy, walk, WALKERS, BASELINE_STEPS))
                 others[1] = particles and particles_time(particles, network, s)
-            ratios = [f"{other * 1e9 / (WALKERS * BASELINE_STEPS) / ours:.0f}×" if other else "not run" for other in others]
+            ratios = [
+                f"{other * 1e9 / (WALKERS * BASELINE_STEPS) / ours:.0f}×" if other else "not run" for other in others
+            ]
             floor = bare * 1e9 / (WALKERS * STEPS)
             yield [f"{size:.0e}", str(s), f"{interval:.1f}", f"{ours:.2f}", *ratios, f"{ours / floor:.1f}×"]
 
@@ -83,5 +85,12 @@ if __name__ == "__main__":
     parser.add_argument("--particles", metavar="PYTHON")
     parser.add_argument("--nodes", type=float, nargs="+", default=[1e3, 1e5, 1e7])
     arguments = parser.parse_args()
-    header = ["Nodes", "s", "Steps per resampling", "ns per walker-step", "Faster than NumPy", "Faster than `particles`"]
+    header = [
+        "Nodes",
+        "s",
+        "Steps per resampling",
+        "ns per walker-step",
+        "Faster than NumPy",
+        "Faster than `particles`",
+    ]
     print_table([*header, "Slower than a bare walk"], rows(list(map(int, arguments.nodes)), arguments.particles))

@@ -81,7 +81,11 @@ def against_lanczos() -> Iterator[list[str]]:
             truth, fine = timed(partial(lanczos, problem.network, s, 1e-8))
             rough_answer, rough = timed(partial(lanczos, problem.network, s, 1e-4))
             taken, error = guided(problem, {"k": s}, truth)
-            times = [f"{taken:.2f} s ({error:.0e})", f"{fine:.2f} s", f"{rough:.2f} s ({abs(rough_answer - truth):.0e})"]
+            times = [
+                f"{taken:.2f} s ({error:.0e})",
+                f"{fine:.2f} s",
+                f"{rough:.2f} s ({abs(rough_answer - truth):.0e})",
+            ]
             yield [f"{nodes:.0e}", str(mean_degree), str(s), *times, f"{fine / taken:.2g}×"]
 
 
