@@ -17,6 +17,7 @@ from rarewalk.readers.preamble import Preamble, read_preamble
 from rarewalk.readers.table import Listing, Table, as_text, check_count, equal_to, is_count, quoted
 from rarewalk.readers.vocabulary import NO_ENDS, NODE_KEYS, POSITIONS, ROW_NUMBERS, named_ends
 
+_ARROWS = ("->", "-->", "=>", ">", "→", "--", "-", "<->")
 _DIRECTION_WORDS = {
     "type": {"directed": True, "undirected": False, "mutual": False},
     "directed": {"true": True, "false": False, "1": True, "0": False, "t": True, "f": False, "yes": True, "no": False},
@@ -122,7 +123,7 @@ def _end_columns(table: Table, read: Delimited, options: Options, notices: list[
         first = min(first, len(table.columns) - 2)
     else:
         first = next((index for index, name in enumerate(names[:-1]) if folded(name) not in ROW_NUMBERS), 0)
-    ends = named_ends(names or ()) or (first, first + 1)
+    ends = named_ends(names or ()) or (first, first + 1 + _is_arrow(table, first + 1))
     if ends != (0, 1):
         tail_name, head_name = (table.names[end] for end in ends)
         notices.append(f"links were taken to run from column {tail_name!r} to column {head_name!r}; ends changes that")
@@ -131,6 +132,13 @@ def _end_columns(table: Table, read: Delimited, options: Options, notices: list[
     elif any(folded(name) in NO_ENDS for name in table.names[:2]):
         raise InputError(f"{table.source}: the first two columns, {table.names[:2]}, are not a link's ends; set ends")
     return ends
+
+
+def _is_arrow(table: Table, index: int) -> bool:
+    """Whether a column only joins its neighbours, as in `a -> b`."""
+    cells = table.columns[table.names[index]]
+    mark = cells[0].as_py()
+    return index + 1 < len(table.names) and mark in _ARROWS and bool(equal_to(cells, mark).all())
 
 
 def _check_skipped_rows(read: Delimited, table: Table, ends: tuple[int, int]) -> None:

@@ -202,3 +202,9 @@ def test_a_bad_cell_matters_only_when_its_column_is_used(read):
 def test_an_unknown_node_comes_with_the_nearest(read):
     with pytest.raises(InputError, match="did you mean 'Basel'"):
         read("Basel Bern\n").node("Bassel")
+
+
+@pytest.mark.parametrize("arrow", ["->", "--", "→"])
+def test_an_arrow_between_the_ends_is_no_node(read, arrow):
+    network = read(f"a {arrow} b\nb {arrow} c\nc {arrow} a\n")
+    assert pairs_of(network) == "ab bc ca" and told(network, "to column '3'")

@@ -33,7 +33,7 @@ def test_names_and_values(with_nodes):
     assert network.node("Bank, City") == 0
     np.testing.assert_array_equal(network.node_column(3), [2.5, np.nan])
     assert told(network, "has no row for 1 node")
-    assert told(network, "ignored 1 rows")
+    assert told(network, "ignored 1 row of")
     with pytest.raises(InputError, match=r"nodes\.csv, line 2: 'shut'"):
         network.node_column("note")
 
