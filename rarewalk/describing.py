@@ -1,24 +1,44 @@
 """A network in a few lines of text."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rarewalk.columns import Layout
 from rarewalk.components import component_of_each_node
+from rarewalk.errors import counted
 from rarewalk.network import Network
 from rarewalk.readers.escaping import printable
+
+if TYPE_CHECKING:
+    from rarewalk.implicit import ImplicitNetwork
 
 _LABELS_SHOWN = 5
 _COLUMNS_SHOWN = 30
 
 
-def describe(network: Network) -> str:
+def describe(network: "Network | ImplicitNetwork") -> str:
     """The size, direction, components and columns of a network, safe to print. Its notices are not included."""
+    rows = _stored(network) if isinstance(network, Network) else _never_stored(network)
+    return "\n".join(printable(f"{title:<14}{text}") for title, text in rows)
+
+
+def _never_stored(network: "ImplicitNetwork") -> list[tuple[str, str]]:
+    return [
+        ("nodes", f"{network.nodes or 'unknown'} (never stored; a state is {counted(network.words, '64-bit word')})"),
+        ("links", f"at most {network.most_links} out of each node"),
+        ("direction", "as the model lists its links"),
+        ("components", "taken to be 1, strongly connected"),
+        ("link columns", ", ".join(network.columns) or "none"),
+    ]
+
+
+def _stored(network: Network) -> list[tuple[str, str]]:
     direction = "directed" if network.directed else "undirected (each edge is two links)"
     weights = "none (every link weighs 1)" if network.weights is None else _range(network.weights)
     labels = ", ".join(map(repr, network.labels[:_LABELS_SHOWN])) + (", ..." if network.nodes > _LABELS_SHOWN else "")
-    rows = [
+    return [
         ("nodes", f"{network.nodes} ({labels})"),
         ("links", f"{network.links} ({np.count_nonzero(network.heads == network.tails)} self-loops)"),
         ("direction", direction + (" (a guess)" if network.direction_guessed else "")),
@@ -28,7 +48,6 @@ def describe(network: Network) -> str:
         *_columns("link columns", network.link_columns, network.link_layout),
         *_columns("node columns", network.node_columns, network.node_layout),
     ]
-    return "\n".join(printable(f"{title:<14}{text}") for title, text in rows)
 
 
 def _range(values: np.ndarray) -> str:

@@ -113,9 +113,10 @@ def sample(**options: Any) -> None:
 @_set_option
 def info(source: Path, overrides: tuple[str, ...]) -> None:
     """Describe a network file, or a run file's network."""
-    from rarewalk.cli.files import describe_source
+    from rarewalk.cli.files import open_source
+    from rarewalk.describing import describe
 
-    click.echo(describe_source(source, overrides))
+    click.echo(describe(open_source(source, overrides)))
 
 
 @rarewalk.command()

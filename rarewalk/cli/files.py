@@ -36,13 +36,6 @@ def open_source(source: Path, overrides: Iterable[str] = ()) -> Any:
     return network
 
 
-def describe_source(source: Path, overrides: Iterable[str]) -> str:
-    from rarewalk.describing import describe
-
-    network = open_source(source, overrides)
-    return describe(network) if isinstance(network, Network) else f"{network!r}, which is never stored"
-
-
 def convert_source(source: Path, target: Path, overrides: Iterable[str], *, overwrite: bool) -> None:
     from rarewalk.converted import write_converted
 

@@ -33,10 +33,19 @@ def generate(name: str, /, **parameters: Any) -> Any:
         hint = nearest(str(name), known) or f"; the generators are {', '.join(known)}"
         raise InputError(f"unknown generator {name!r}{hint}")
     try:
-        _check_names(known[name], parameters)
-        return known[name](**parameters)
+        return _made_by(known[name], parameters)
     except InputError as error:
         raise InputError(f"generator {name!r}: {error}") from None
+
+
+def _made_by(generator: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    """Where a generator fixes the direction, `directed` may still say what it is."""
+    said = None if "directed" in inspect.signature(generator).parameters else parameters.pop("directed", None)
+    _check_names(generator, parameters)
+    network = generator(**parameters)
+    if said is not None and said is not getattr(network, "directed", None):
+        raise InputError("it fixes the direction of its own links; leave out directed")
+    return network
 
 
 def _check_names(generator: Callable[..., Any], given: Mapping[str, Any]) -> None:

@@ -15,7 +15,7 @@ from rarewalk.network import Network
 from rarewalk.readers.decoding import read_text
 from rarewalk.readers.options import Options
 
-__all__ = ["read_network", "read_text"]
+__all__ = ["read_network", "read_text", "with_node_data"]
 
 
 def read_network(
@@ -45,17 +45,22 @@ def read_network(
     options = Options(
         directed, weight, ends, node_key, position, separator, decimal, header, comments, encoding, sheet, member
     )
-    if node_key is not None and node_table is None:
-        raise InputError("node_key is given without node_table")
     network = _reopen(Path(path), options) if is_converted(Path(path)) else _parse(Path(path), options)
+    return with_node_data(network, node_table, options)
+
+
+def with_node_data(network: Network, node_table: str | Path | None, options: Options) -> Network:
+    """The network with the columns of a node table, if there is one, and the positions that `options` picks."""
+    if options.node_key is not None and node_table is None:
+        raise InputError("node_key is given without node_table")
     if node_table is not None:
         from rarewalk.readers.node_table import with_node_table
 
         network = with_node_table(network, Path(node_table), options)
-    if position is not None:
+    if options.position is not None:
         from rarewalk.readers.node_columns import with_position
 
-        network = with_position(network, position)
+        network = with_position(network, options.position)
     return network
 
 

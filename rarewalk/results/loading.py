@@ -17,6 +17,8 @@ from rarewalk.results.saving import HEADER_FIELDS
 def load(folder: str | os.PathLike[str]) -> Results:
     """The results that `rarewalk run`, `exact` or `compare` saved in a folder."""
     path = Path(folder) if Path(folder).is_file() else Path(folder, JSON_FILE)
+    if path.suffix != ".json":
+        raise InputError(f"{path} is not a folder of results; give the folder that holds {JSON_FILE}")
     document = read_document(path)
     try:
         hints = typing.get_type_hints(Results)

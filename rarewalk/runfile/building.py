@@ -9,7 +9,8 @@ from cloning.team import Team
 from rarewalk.errors import InputError
 from rarewalk.horizon import integer_increments, start_node
 from rarewalk.problem import Problem, Walk
-from rarewalk.readers import read_network
+from rarewalk.readers import read_network, with_node_data
+from rarewalk.readers.options import Options
 from rarewalk.runfile.schema import NetworkTable, RunFile
 
 
@@ -25,7 +26,10 @@ def build_network(table: NetworkTable) -> Any:
         return load_model(path, function, **parameters)
     from rarewalk.generators import generate
 
-    return generate(str(table.generator), **parameters)
+    if not is_stored(table):
+        return generate(str(table.generator), **parameters)
+    network = generate(str(table.generator), **table.given(without=(*table.SOURCES, *table.NODE_KEYS)))
+    return with_node_data(network, table.node_table, Options(node_key=table.node_key, position=table.position))
 
 
 def build_problem(run: RunFile) -> Problem:

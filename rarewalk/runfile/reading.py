@@ -38,6 +38,8 @@ def _checked(document: dict[str, Any], overrides: Iterable[str], path: Path, tex
         place = (*tables, *filter(None, [key]))
         blamed = [override for keys, override in overridden.items() if key and keys[: len(place)] == place]
         where = f"--set {blamed[-1]}" if blamed else f"{path}{_line_of(text, tables, key)}"
+        if blamed and repr(blamed[-1].partition("=")[2].strip()) in complaint.partition("but ")[2]:
+            complaint += "; that is not TOML, such as 0.5, [1, 2] or true, so it was taken as text"
         raise InputError(f"{where}: " + (f"[{'.'.join(tables)}] " if tables else "") + complaint) from None
 
 

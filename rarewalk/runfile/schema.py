@@ -87,6 +87,7 @@ class NetworkTable(Table):
 
     model_config = ConfigDict(extra="allow")
     SOURCES: ClassVar = ("file", "generator", "model")
+    NODE_KEYS: ClassVar = ("node_table", "node_key", "position")
 
     file: FilePath | None = None
     generator: Text | None = None

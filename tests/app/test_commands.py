@@ -186,6 +186,18 @@ def test_info_and_convert_take_a_network_file_or_a_run_file(rarewalk):
     assert converted.points == rarewalk("exact run.toml --json").points
 
 
+def test_info_describes_a_network_that_is_never_stored(rarewalk):
+    done = rarewalk("info", write('[network]\ngenerator = "hypercube"\ndimension = 10'))
+    assert all(words in done.out for words in ["1024 (never stored", "at most 10 out of", "ones"])
+
+
+def test_a_generated_network_takes_a_node_table(rarewalk):
+    write("id,cost\n1,1\n2,1\n3,1\n4,5\n", "nodes.csv")
+    network = '[network]\ngenerator = "alternating-ring"\nnodes = 4\nnode_table = "nodes.csv"\n'
+    (point,) = rarewalk("exact --json", write(network + '[observables.c]\nkind = "node-value"\ncolumn = "cost"')).points
+    assert point["exact"]["mean"]["c"] == pytest.approx(2)
+
+
 def test_fluxes_are_exported_by_label(rarewalk):
     mean = rarewalk("exact run.toml --out out --json").points[1]["exact"]["mean"]["k"]
     assert rarewalk("export out flux.csv").is_refusal("--point", "1 to 3")
@@ -214,6 +226,7 @@ def test_fluxes_are_exported_by_label(rarewalk):
         ("run", ["RUN.toml"]),
         ("walk", ["No such command"]),
         ("report absent", ["no results.json"]),
+        ("report run.toml", ["not a folder of results"]),
         ("info absent.csv", ["absent.csv"]),
         ("sample run.toml", ["--point", "1 to 3"]),
         ("sample run.toml --point 1 --count 0", ["--count"]),

@@ -57,7 +57,7 @@ def test_the_data_frame_is_the_csv_file(out):
 def test_results_print_well_and_names_stay_text(rarewalk):
     rarewalk("exact --out out", write(SWEEP.replace(".k]", '."=<b>"]')))
     results = load("out")
-    assert repr(results) == "Results(rarewalk exact, 3 points, 5 nodes, 10 links)"
+    assert repr(results) == "Results(rarewalk exact, 3 points, 5 nodes and 10 links)"
     assert "<b>" not in results._repr_html_() and "exact_mean_=&lt;b&gt;" in results._repr_html_()
     assert not any(column.startswith("=") for column in pd.read_csv("out/results.csv"))
 

@@ -130,6 +130,7 @@ def test_a_fault_is_named_in_one_line(text, words):
         ("cloning.seed", "table.key=value"),
         ("network.file.name=a", "not a table"),
         ("cloning.sede=1", "did you mean 'seed'"),
+        ("observables.k.s=.5", "such as 0.5"),
         ("cloning.walkers=many", "whole number"),
     ],
 )

@@ -128,3 +128,9 @@ def test_links_that_wrap_add_no_displacement():
 def test_bad_parameters(name, parameters, message):
     with pytest.raises(InputError, match=message):
         generate(name, **parameters)
+
+
+def test_directed_may_repeat_a_generators_direction_but_not_change_it():
+    assert generate("karate", directed=False).links == 156
+    with pytest.raises(InputError, match="leave out directed"):
+        generate("karate", directed=True)
