@@ -65,7 +65,8 @@ def _components(network: Network) -> str:
     sizes = np.bincount(component)
     kept = component == component[np.argmax(sizes[component])]
     links = np.count_nonzero(np.repeat(kept, network.degrees) & kept[network.heads])
-    return f"{np.count_nonzero(sizes)} strongly connected; the largest has {sizes.max()} nodes and {links} links"
+    largest = f"{sizes.max()} nodes and {links} links" if sizes.max() > 1 else "a single node"
+    return f"{np.count_nonzero(sizes)} strongly connected; the largest has {largest}"
 
 
 def _columns(title: str, columns: Mapping[str, np.ndarray], layout: Layout) -> list[tuple[str, str]]:

@@ -12,6 +12,7 @@ from rarewalk.errors import InputError, nearest
 from rarewalk.labels import Labels
 
 Floats = NDArray[np.float64]
+Indices = NDArray[np.integer]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,14 +7,11 @@ it leads to a cycle, whose mean cost is the node's gain; the node's bias is what
 import hashlib
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
 from cloning.compiling import kernel
-from rarewalk.network import Floats
-
-Indices = NDArray[np.integer]
+from rarewalk.network import Floats, Indices
 
 
 def lightest_cycle(offsets: Indices, heads: Indices, cost: Floats) -> Indices:

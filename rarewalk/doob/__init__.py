@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rarewalk.checks import require_whole
 from rarewalk.errors import InputError
-from rarewalk.network import Floats, Network
+from rarewalk.network import Floats, Indices, Network
 
 if TYPE_CHECKING:
     import networkx
@@ -163,5 +163,5 @@ class Doob:
         starts[self.network.node(label)] = 1.0
         return starts
 
-    def _passage_labels(self, nodes: NDArray[np.integer]) -> tuple[str, ...]:
+    def _passage_labels(self, nodes: Indices) -> tuple[str, ...]:
         return tuple(self.network.labels[nodes[:-1] if self.returns else nodes])

@@ -13,9 +13,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from rarewalk.network import Floats, Network
-
-Indices = NDArray[np.integer]
+from rarewalk.network import Floats, Indices, Network
 
 
 def most_probable(

@@ -8,9 +8,7 @@ from numpy.typing import NDArray
 from cloning.compiling import kernel
 from rarewalk.checks import require_whole
 from rarewalk.errors import InputError
-from rarewalk.network import Floats, Network
-
-Indices = NDArray[np.integer]
+from rarewalk.network import Floats, Indices, Network
 
 _STEPS_AT_ONCE = 1 << 14
 _MOST_STEPS = 10**8

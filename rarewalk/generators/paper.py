@@ -5,7 +5,6 @@ properties that it states.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rarewalk.assembly import MOST_NODES, assemble
 from rarewalk.checks import require_whole
@@ -14,9 +13,7 @@ from rarewalk.errors import InputError
 from rarewalk.generators.parameters import DEFAULT_SEED, random_source
 from rarewalk.labels import Labels
 from rarewalk.memory import require_memory
-from rarewalk.network import Network
-
-Indices = NDArray[np.integer]
+from rarewalk.network import Indices, Network
 
 _PEAK_BYTES_PER_RING_NODE, _PEAK_BYTES_PER_SITE = 110, 470
 _OBSTACLE_NODES, _OBSTACLE_LINKS = 20, 60

@@ -21,7 +21,7 @@ from rarewalk.jobs.ranks import collect_on_first_rank, on_first_rank, once_on_ea
 from rarewalk.jobs.stopping import StopSwitch
 from rarewalk.jobs.sweep import Sweep, point_key
 from rarewalk.results import Point, Results, load
-from rarewalk.results.records import Arrays, Layout, Record, from_record
+from rarewalk.results.records import Arrays, DoobBase, Record, from_record
 from rarewalk.results.saving import save
 from rarewalk.runfile import read_run_file
 from rarewalk.runfile.building import build_problem, check_against_problem, is_stored
@@ -111,8 +111,8 @@ class _Job:
         return self.present(replace(results, folder=start.folder))
 
     def _results(self, identity: Identity) -> Results:
-        layout = self._layout()
-        points = [self._point(index, layout) for index in range(len(self.goals))]
+        doob_base = self._doob_base()
+        points = [self._point(index, doob_base) for index in range(len(self.goals))]
         points, comparison = judged(points, self.problem) if self.order.command == "compare" else (points, None)
         return Results(
             command=self.order.command,
@@ -129,13 +129,13 @@ class _Job:
             points=points,
         )
 
-    def _layout(self) -> Layout | None:
+    def _doob_base(self) -> DoobBase | None:
         if not any(name.endswith("/flux") for record in self.records.values() for name in record.arrays):
             return None
         problem = self.problem
-        return Layout(problem.network, problem.ends, bool(problem.passage and problem.passage.returns))
+        return DoobBase(problem.network, problem.ends, bool(problem.passage and problem.passage.returns))
 
-    def _point(self, index: int, layout: Layout | None) -> Point:
+    def _point(self, index: int, doob_base: DoobBase | None) -> Point:
         """The engines' parts of a point, joined. Where their tilts differ, the first engine's stands."""
         plain: dict[str, Any] = {}
         arrays: Arrays = {}
@@ -143,7 +143,7 @@ class _Job:
             record = self.records[point_key(engine, index)]
             plain |= {name: _joined(plain.get(name), value) for name, value in record.plain.items()}
             arrays |= record.arrays
-        return from_record(Record(plain, arrays), layout)
+        return from_record(Record(plain, arrays), doob_base)
 
 
 def _joined(earlier: Mapping[str, Any] | None, later: Mapping[str, Any]) -> dict[str, Any]:

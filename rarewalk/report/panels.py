@@ -12,7 +12,7 @@ from rarewalk.figures.diagnostics import plot_history, plot_residuals, plot_roun
 from rarewalk.figures.layout import lay_out
 from rarewalk.figures.quantities import by_engine, describe_tilt, varying_tilts
 from rarewalk.figures.style import CHART_SIZE, MAP_SIZE
-from rarewalk.report.selection import Numbered, Sweep, answers_of, featured, spread
+from rarewalk.report.selection import Numbered, Plane, answers_of, featured, spread
 from rarewalk.report.wording import constraints_of
 from rarewalk.results import Results
 
@@ -33,9 +33,9 @@ class Panel:
 
 def choose_panels(results: Results) -> dict[str, list[Panel]]:
     numbered = list(enumerate(results.points, 1))
-    sweep = Sweep(results.points)
+    plane = Plane(results.points)
     sections = {
-        "statistics": [*_statistics(sweep, list(constraints_of(results))), *_rate_function(sweep)],
+        "statistics": [*_statistics(plane, list(constraints_of(results))), *_rate_function(plane)],
         "horizon": _distributions(numbered),
         "residuals": _residuals(results),
         "fluxes": _fluxes(numbered),
@@ -44,16 +44,16 @@ def choose_panels(results: Results) -> dict[str, list[Panel]]:
     return {name: list(panels) for name, panels in sections.items()}
 
 
-def _statistics(sweep: Sweep, constrained: list[str]) -> Iterator[Panel]:
-    answers = answers_of(sweep.points)
-    if not sweep.tilts or all(answer.scgf is None for answer in answers):
+def _statistics(plane: Plane, constrained: list[str]) -> Iterator[Panel]:
+    answers = answers_of(plane.points)
+    if not plane.tilts or all(answer.scgf is None for answer in answers):
         return
-    names = sorted(answers[0].tilt, key=lambda name: name not in (*sweep.tilts, *constrained))[:_MOST_OBSERVABLES]
+    names = sorted(answers[0].tilt, key=lambda name: name not in (*plane.tilts, *constrained))[:_MOST_OBSERVABLES]
     quantities = [("scgf", None), *((kind, name) for kind in ("mean", "variance") for name in names)]
-    quantities += [("tilt", name) for name in constrained if name not in sweep.tilts]
-    held = f", at {describe_tilt(sweep.held)}" if sweep.held else ""
-    engines = list(sweep.points[0].answers)
-    mapped = len(sweep.tilts) == 2 and sweep.is_grid and len(sweep.values[1]) > _MOST_CURVES
+    quantities += [("tilt", name) for name in constrained if name not in plane.tilts]
+    held = f", at {describe_tilt(plane.held)}" if plane.held else ""
+    engines = list(plane.points[0].answers)
+    mapped = len(plane.tilts) == 2 and plane.is_grid and len(plane.values[1]) > _MOST_CURVES
     for kind, name in quantities:
         if kind == "variance" and not any(answer.covariance for answer in answers):
             continue
@@ -63,8 +63,8 @@ def _statistics(sweep: Sweep, constrained: list[str]) -> Iterator[Panel]:
             source = "exactly" if engines[0] == "exact" else "by cloning"
             yield Panel(f"{stem}-map", f"{title}, {source}.", partial(plot_colour_map, answers, kind, name))
         if not mapped or "cloning" in engines:
-            lines = answers_of(sweep.lines(_MOST_CURVES))
-            yield Panel(stem, f"{title}.", partial(plot_curve, lines, kind, name, against=sweep.tilts[0]))
+            lines = answers_of(plane.lines(_MOST_CURVES))
+            yield Panel(stem, f"{title}.", partial(plot_curve, lines, kind, name, against=plane.tilts[0]))
 
 
 def _file_name(name: str, names: list[str]) -> str:
@@ -73,10 +73,10 @@ def _file_name(name: str, names: list[str]) -> str:
     return name if distinct and re.fullmatch(r"[A-Za-z][\w-]{0,40}", name, re.ASCII) else str(names.index(name) + 1)
 
 
-def _rate_function(sweep: Sweep) -> Iterator[Panel]:
-    answers = [answer for answer in answers_of(sweep.points) if answer.verdict == "reliable"]
+def _rate_function(plane: Plane) -> Iterator[Panel]:
+    answers = [answer for answer in answers_of(plane.points) if answer.verdict == "reliable"]
     varying = varying_tilts(answers) if answers else []
-    if varying and set(varying) <= set(sweep.tilts) and any(len(group) > 1 for group in by_engine(answers)):
+    if varying and set(varying) <= set(plane.tilts) and any(len(group) > 1 for group in by_engine(answers)):
         caption = f"The rate function of {' and '.join(varying)}, by Legendre transform of the reliable points."
         yield Panel("rate-function", caption, partial(plot_rate_function, answers))
 

@@ -33,7 +33,7 @@ def featured(points: Numbered, most: int) -> Numbered:
     return sorted((suspect | dict(others)).items())
 
 
-class Sweep:
+class Plane:
     """The points of a run, cut down to a plane of at most two swept tilts.
 
     Any further tilts are `held` at their values nearest to zero.

@@ -12,16 +12,16 @@ from numpy.typing import NDArray
 from rarewalk.labels import Labels
 from rarewalk.network import Network
 from rarewalk.results.files import FORMAT
-from rarewalk.results.records import Arrays, Layout
+from rarewalk.results.records import Arrays, DoobBase
 
 
-def pack_arrays(layout: Layout | None, points: Sequence[Arrays]) -> bytes:
+def pack_arrays(doob_base: DoobBase | None, points: Sequence[Arrays]) -> bytes:
     """The file's bytes. They are built in memory because HDF5 does not recover from a full disk."""
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         file.attrs["format"] = FORMAT
-        if layout:
-            _write_network(file.create_group("network"), layout)
+        if doob_base:
+            _write_network(file.create_group("network"), doob_base)
         group = file.create_group("points")
         for index, arrays in enumerate(points):
             for path, array in arrays.items():
@@ -29,7 +29,7 @@ def pack_arrays(layout: Layout | None, points: Sequence[Arrays]) -> bytes:
     return buffer.getvalue()
 
 
-def read_arrays(path: Path) -> tuple[Layout | None, dict[int, Arrays]]:
+def read_arrays(path: Path) -> tuple[DoobBase | None, dict[int, Arrays]]:
     """The network, if it was stored, and the arrays of each point that has any, by index."""
     # HDF5's own locks fail on many cluster file systems, and the file is never changed in place.
     with h5py.File(path, "r", locking=False) as file:
@@ -40,20 +40,20 @@ def read_arrays(path: Path) -> tuple[Layout | None, dict[int, Arrays]]:
         return _read_network(file["network"]) if "network" in file else None, points
 
 
-def _write_network(group: h5py.Group, layout: Layout) -> None:
-    network = layout.network
-    group.attrs.update(directed=network.directed, returns=layout.returns)
+def _write_network(group: h5py.Group, doob_base: DoobBase) -> None:
+    network = doob_base.network
+    group.attrs.update(directed=network.directed, returns=doob_base.returns)
     group["offsets"], group["heads"] = network.offsets, network.heads
     _write(group, "labels", network.labels.values)
     if network.weights is not None:
         group["weights"] = network.weights
-    if layout.ends is not None:
-        group["ends"] = layout.ends
+    if doob_base.ends is not None:
+        group["ends"] = doob_base.ends
     _write_columns(group.create_group("node_columns"), network.node_columns)
     _write_columns(group.create_group("link_columns"), network.link_columns)
 
 
-def _read_network(group: h5py.Group) -> Layout:
+def _read_network(group: h5py.Group) -> DoobBase:
     network = Network(
         offsets=_read(group["offsets"]),
         heads=_read(group["heads"]),
@@ -63,7 +63,7 @@ def _read_network(group: h5py.Group) -> Layout:
         node_columns=_read_columns(group["node_columns"]),
         directed=bool(group.attrs["directed"]),
     )
-    return Layout(network, _read(group["ends"]) if "ends" in group else None, bool(group.attrs["returns"]))
+    return DoobBase(network, _read(group["ends"]) if "ends" in group else None, bool(group.attrs["returns"]))
 
 
 def _write_columns(group: h5py.Group, columns: Mapping[str, NDArray[Any]]) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 from rarewalk.errors import InputError
 from rarewalk.results.files import ARRAYS_FILE, FORMAT, JSON_FILE
 from rarewalk.results.model import Results
-from rarewalk.results.records import Arrays, Layout, Record, checked, from_record
+from rarewalk.results.records import Arrays, DoobBase, Record, checked, from_record
 from rarewalk.results.saving import HEADER_FIELDS
 
 
@@ -23,9 +23,9 @@ def load(folder: str | os.PathLike[str]) -> Results:
     try:
         hints = typing.get_type_hints(Results)
         header = {name: checked(hints[name], document[name], name) for name in HEADER_FIELDS}
-        layout, arrays = _arrays(path.with_name(ARRAYS_FILE), document.get("arrays_sha256"), header["notices"])
+        doob_base, arrays = _arrays(path.with_name(ARRAYS_FILE), document.get("arrays_sha256"), header["notices"])
         plain = checked(list[Any], document["points"], "points")
-        points = [from_record(Record(point, arrays.get(index, {})), layout) for index, point in enumerate(plain)]
+        points = [from_record(Record(point, arrays.get(index, {})), doob_base) for index, point in enumerate(plain)]
         if not points or not all(point.answers for point in points):
             raise ValueError("answers are missing")
     except InputError:
@@ -56,7 +56,7 @@ def read_document(path: Path) -> dict[str, Any]:
     return document
 
 
-def _arrays(path: Path, digest: str | None, notices: list[str]) -> tuple[Layout | None, dict[int, Arrays]]:
+def _arrays(path: Path, digest: str | None, notices: list[str]) -> tuple[DoobBase | None, dict[int, Arrays]]:
     if digest is None:
         return None, {}
     if not path.exists():

@@ -28,7 +28,7 @@ class Record(NamedTuple):
     arrays: Arrays
 
 
-class Layout(NamedTuple):
+class DoobBase(NamedTuple):
     """What the Doob transforms of a run have in common."""
 
     network: Network
@@ -41,9 +41,9 @@ def to_record(point: Point) -> Record:
     return Record(_take_apart(point, "", arrays), arrays)
 
 
-def from_record(record: Record, layout: Layout | None) -> Point:
+def from_record(record: Record, doob_base: DoobBase | None) -> Point:
     """Raises TypeError or ValueError if the record does not have the shape of a point."""
-    return _Reviver(record.arrays, layout).dataclass(Point, record.plain, "")
+    return _Reviver(record.arrays, doob_base).dataclass(Point, record.plain, "")
 
 
 def checked(hint: Any, value: Any, name: str) -> Any:
@@ -85,7 +85,7 @@ def _hints(kind: type) -> dict[str, Any]:
 
 class _Reviver(NamedTuple):
     arrays: Arrays
-    layout: Layout | None
+    doob_base: DoobBase | None
 
     def dataclass(self, kind: Any, plain: Any, path: str) -> Any:
         _require(plain, dict, path or "a point")
@@ -123,9 +123,9 @@ class _Reviver(NamedTuple):
         return tuple(far if end is None and hint is float else self.value(hint, end, path) for end, far in pairs)
 
     def _doob(self, path: str) -> Doob | None:
-        if self.layout is None or f"{path}flux" not in self.arrays:
+        if self.doob_base is None or f"{path}flux" not in self.arrays:
             return None
-        network, ends, returns = self.layout
+        network, ends, returns = self.doob_base
         return Doob(network, self.arrays[f"{path}probability"], self.arrays[f"{path}flux"], ends, returns)
 
 

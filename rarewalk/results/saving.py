@@ -9,7 +9,7 @@ from typing import Any
 
 from rarewalk.results.files import ARRAYS_FILE, CSV_FILE, FORMAT, JSON_FILE, REPORT_FILE, replace_files
 from rarewalk.results.model import Point, Results
-from rarewalk.results.records import Layout, strict, to_record
+from rarewalk.results.records import DoobBase, strict, to_record
 from rarewalk.results.tables import csv_text
 
 HEADER_FIELDS = [field.name for field in fields(Results) if field.name not in ("points", "folder")]
@@ -23,7 +23,7 @@ def save(results: Results, folder: Path) -> None:
     if any(record.arrays for record in records):
         from rarewalk.results.arrays import pack_arrays
 
-        packed = pack_arrays(_layout(results.points), [record.arrays for record in records])
+        packed = pack_arrays(_doob_base(results.points), [record.arrays for record in records])
         document["arrays_sha256"] = hashlib.sha256(packed).hexdigest()
         contents[folder / ARRAYS_FILE] = [packed]
     contents[folder / JSON_FILE] = [_json_text(document, [record.plain for record in records]).encode()]
@@ -32,9 +32,9 @@ def save(results: Results, folder: Path) -> None:
         outdated.unlink(missing_ok=True)
 
 
-def _layout(points: Sequence[Point]) -> Layout | None:
+def _doob_base(points: Sequence[Point]) -> DoobBase | None:
     doobs = (answer.doob for point in points for answer in point.answers.values() if answer.doob)
-    return next((Layout(doob.network, doob.ends, doob.returns) for doob in doobs), None)
+    return next((DoobBase(doob.network, doob.ends, doob.returns) for doob in doobs), None)
 
 
 def _json_text(header: dict[str, Any], points: list[dict[str, Any]]) -> str:
