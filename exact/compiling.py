@@ -10,7 +10,16 @@ Loop = TypeVar("Loop", bound=Callable[..., Any])
 
 
 def kernel(loop: Loop) -> Loop:
-    compiled = numba.njit(loop, error_model="numpy")
+    return _compiled(loop, set())
+
+
+def regrouping_kernel(loop: Loop) -> Loop:
+    """A kernel whose sums the compiler may regroup, to add several terms at once. Not for compensated arithmetic."""
+    return _compiled(loop, {"reassoc", "contract"})
+
+
+def _compiled(loop: Loop, liberties: set[str]) -> Loop:
+    compiled = numba.njit(loop, error_model="numpy", fastmath=liberties)
     with suppress(RuntimeError):  # A read-only install compiles afresh in each process.
         compiled.enable_caching()
     return cast(Loop, compiled)

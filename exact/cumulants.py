@@ -19,6 +19,8 @@ from exact.graph import ROUNDING, Floats, Indices
 from exact.perron import Perron
 
 _TOLERANCES = 1e-9, 1e-8, 1e-7  # Of the linear solves, by order.
+_LOOSEST_TOLERANCE = 0.1
+_WORTHWHILE_GUESS = 0.3  # The most of the source that it may leave unexplained.
 _MOST_CORRECTIONS = 4
 _HARMLESS = 1e-9
 
@@ -35,9 +37,14 @@ class Expansion:
     potentials: list[Floats]
 
 
-def expand(perron: Perron, increments: Floats, order: int) -> tuple[list[Expansion], Floats]:
-    """Each observable's expansion up to `order` (2 or 4), and the covariance matrix."""
-    expansions = [_expand(perron, values, order) for values in increments]
+def expand(
+    perron: Perron, increments: Floats, order: int, guesses: list[list[Floats]]
+) -> tuple[list[Expansion], Floats]:
+    """Each observable's expansion up to `order` (2 or 4), and the covariance matrix.
+
+    `guesses` has a list for each observable, which is empty or holds a guess at each of its potentials.
+    """
+    expansions = [_expand(perron, values, order, guess) for values, guess in zip(increments, guesses, strict=True)]
     covariance = np.diag([expansion.cumulants[1] for expansion in expansions])
     if len(expansions) > 1:
         trial, graph = perron.trial, perron.trial.operator.graph
@@ -53,7 +60,7 @@ def expand(perron: Perron, increments: Floats, order: int) -> tuple[list[Expansi
     return expansions, covariance
 
 
-def _expand(perron: Perron, values: Floats, order: int) -> Expansion:
+def _expand(perron: Perron, values: Floats, order: int, guesses: list[Floats]) -> Expansion:
     trial, graph = perron.trial, perron.trial.operator.graph
     occupation = perron.equations.occupation / perron.tick_rate
     wobble = occupation * (trial.noise + np.abs(trial.excess))
@@ -64,7 +71,8 @@ def _expand(perron: Perron, values: Floats, order: int) -> Expansion:
         # The last cumulant needs no solve. A variance gets one all the same if a slow mode might put it in doubt.
         if done == order - 1 and wobble @ potentials[:, 0] ** 2 <= _HARMLESS * (occupation @ source):
             break
-        cumulants[done], potential, unexplained = _respond(perron, source, _TOLERANCES[done])
+        guess = guesses[done] if done < len(guesses) else None
+        cumulants[done], potential, unexplained = _respond(perron, source, _TOLERANCES[done], guess)
         potentials[:, done] = potential
         # An error in a node's row sum acts as a tilt on visits to it, whose covariance with the source is about this.
         errors.append(unexplained + 2 * float(wobble @ np.abs(potential)))
@@ -73,7 +81,7 @@ def _expand(perron: Perron, values: Floats, order: int) -> Expansion:
     return Expansion(cumulants[:order].tolist(), [*errors, 0.0][:order], list(potentials.T[: order - 1]))
 
 
-def _respond(perron: Perron, source: Floats, tolerance: float) -> tuple[float, Floats, float]:
+def _respond(perron: Perron, source: Floats, tolerance: float, guess: Floats | None) -> tuple[float, Floats, float]:
     """The gain, the potential about its mean, and how much of the gain is in doubt."""
     equations, rate = perron.equations, perron.tick_rate
     occupation = equations.occupation
@@ -82,9 +90,12 @@ def _respond(perron: Perron, source: Floats, tolerance: float) -> tuple[float, F
     # A far patch can have a huge source, so what is left must be small both anywhere and where the walk is.
     anywhere = 100 * tolerance * rate * np.abs(left).max() + 100 * ROUNDING * np.abs(source).max()
     nearby = 100 * tolerance * (occupation @ np.abs(left)) + 100 * ROUNDING * (occupation @ np.abs(source))
-    potential = np.zeros(len(source))
+    potential, head_start = np.zeros(len(source)), 1.0
+    if guess is not None:
+        potential, left, head_start = _started(perron, left, guess - occupation @ guess)
     for _ in range(_MOST_CORRECTIONS):
-        change, correction, residual = equations.solve(left, tolerance)
+        change, correction, residual = equations.solve(left, min(tolerance / head_start, _LOOSEST_TOLERANCE))
+        head_start = 1.0
         correction -= occupation @ correction
         gain, potential = gain + change, potential + correction
         # What the slack absorbs is put back. Only on a patch that is cut off to rounding, and has a gain of its own,
@@ -94,6 +105,13 @@ def _respond(perron: Perron, source: Floats, tolerance: float) -> tuple[float, F
             return gain + float(occupation @ residual) / rate, potential, 0.0
     worst = np.abs(left).max()
     return gain, potential, float(worst if worst > anywhere else occupation @ np.abs(left)) / rate
+
+
+def _started(perron: Perron, source: Floats, guess: Floats) -> tuple[Floats, Floats, float]:
+    """The guess, what it leaves of the source, and the ratio of their sizes. A poor guess gives way to zero."""
+    left = source + (perron.trial.operator.graph.multiply(perron.trial.probability, guess) - guess)
+    ratio = float(np.linalg.norm(left) / np.linalg.norm(source))
+    return (guess, left, ratio) if 0 < ratio < _WORTHWHILE_GUESS else (np.zeros(len(source)), source, 1.0)
 
 
 @kernel

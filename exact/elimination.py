@@ -13,8 +13,11 @@ import psutil
 from scipy.sparse import csr_array, eye_array
 
 from exact.compiling import kernel
-from exact.graph import Graph, Indices
+from exact.graph import Flags, Graph, Indices
 from exact.ordering import depth_and_width, minimum_degree_order, peel, without_diagonal
+
+BLOCK = np.uint64(4)  # Rows that are eliminated together.
+_SHORTEST_BLOCK_ROW = 12
 
 # Work is counted in multiplications for one factorisation.
 _NEGLIGIBLE_WORK = 3e6
@@ -42,6 +45,20 @@ class Plan:
     @property
     def is_complete(self) -> bool:
         return self.eliminated >= len(self.order) - 1
+
+    @cached_property
+    def opens_block(self) -> Flags:
+        """The rows that start a `BLOCK` of rows whose columns beyond the block are all the same."""
+        lengths = (self.starts[1:] - self.diagonals).astype(np.int64)
+        rows = np.flatnonzero(lengths[: max(self.eliminated - 1, 0)] >= _SHORTEST_BLOCK_ROW)
+        # Elimination copies a row's other columns to the row of its first, so equal lengths mean equal columns.
+        is_nested = (self.columns[self.diagonals[rows] + np.uint64(1)] == rows + 1) & (
+            lengths[rows] == lengths[rows + 1] + 1
+        )
+        rows, span = rows[is_nested], int(BLOCK) - 2
+        opens = np.zeros(len(self.order), dtype=bool)
+        opens[rows[:-span][rows[span:] - rows[:-span] == span]] = True
+        return opens
 
 
 class Planner:

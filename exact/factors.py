@@ -6,12 +6,15 @@ logarithms where the numbers would leave the floating-point range.
 """
 
 import math
+from typing import Literal
 
 import numpy as np
 
-from exact.compiling import kernel
-from exact.elimination import Plan
-from exact.graph import Floats, Graph, Indices
+from exact.compiling import kernel, regrouping_kernel
+from exact.elimination import BLOCK, Plan
+from exact.graph import Flags, Floats, Graph, Indices
+
+InLogs = Literal[True] | None
 
 _NEGLIGIBLE_LOG = -38.0
 _LONGEST_PARTIAL_ROW = 12  # Longer rows of the core update no others: it would cost more than it saves.
@@ -26,28 +29,61 @@ class Factors:
     def __init__(self, graph: Graph, plan: Plan, weights: Floats, diagonal: Floats, in_logs: bool = False) -> None:
         self.in_logs = in_logs
         self._values = np.empty(len(plan.columns))
-        self._layout = plan.order, plan.starts, plan.diagonals, plan.columns, self._values
+        # None and True differ in type, so each arithmetic is compiled by itself, with no test in the inner loops.
+        self._layout = plan.order, plan.starts, plan.diagonals, plan.columns, self._values, in_logs or None
         row, pivot = _factorise(
-            graph.offsets, graph.heads, weights, diagonal, plan.rank, plan.eliminated, *self._layout, in_logs
+            graph.offsets, graph.heads, weights, diagonal, plan.rank, plan.eliminated, plan.opens_block, *self._layout
         )
         self.failed_node = None if row < 0 else int(plan.order[row])
         self.overflowed = not in_logs and not math.isfinite(pivot)
 
     def solve(self, source: Floats, transposed: bool = False) -> Floats:
-        return (_solve_transposed if transposed else _solve)(source, *self._layout, self.in_logs)
+        return (_solve_transposed if transposed else _solve)(source, *self._layout)
 
 
 @kernel
-def _times(first: float, second: float, in_logs: bool) -> float:
-    return first + second if in_logs else first * second
+def _times(first: float, second: float, in_logs: InLogs) -> float:
+    return first * second if in_logs is None else first + second
+
+
+@regrouping_kernel
+def _multiply_and_add(total: float, first: float, second: float) -> float:
+    return total + first * second
 
 
 @kernel
-def _add_product(total: float, first: float, second: float, in_logs: bool) -> float:
-    if not in_logs:
-        return total + first * second
+def _add_product(total: float, first: float, second: float, in_logs: InLogs) -> float:
+    if in_logs is None:
+        return _multiply_and_add(total, first, second)
     larger, smaller = max(total, first + second), min(total, first + second)
     return larger + math.log1p(math.exp(smaller - larger)) if smaller - larger > _NEGLIGIBLE_LOG else larger
+
+
+@kernel
+def _eliminate_block(
+    work: Floats, entry: int, starts: Indices, diagonals: Indices, columns: Indices, values: Floats, in_logs: InLogs
+) -> None:
+    """Eliminate four entries of a row at once. Their columns' own rows end alike, so `work` is visited only once."""
+    first, one = columns[entry], np.uint64(1)
+    for within in range(BLOCK):
+        column = first + within
+        multiplier = values[entry + within] = _times(work[column], values[diagonals[column]], in_logs)
+        for above in range(diagonals[column] + one, diagonals[column] + BLOCK - within):
+            work[columns[above]] = _add_product(work[columns[above]], multiplier, values[above], in_logs)
+    multipliers = values[entry], values[entry + one], values[entry + np.uint64(2)], values[entry + np.uint64(3)]
+    shared = starts[first + 4] - diagonals[first + 3] - one
+    rests = (
+        starts[first + 1] - shared,
+        starts[first + 2] - shared,
+        starts[first + 3] - shared,
+        starts[first + 4] - shared,
+    )
+    for place in range(shared):
+        column = columns[rests[0] + place]
+        total = work[column]
+        for member in range(4):
+            total = _add_product(total, multipliers[member], values[rests[member] + place], in_logs)
+        work[column] = total
 
 
 @kernel
@@ -58,33 +94,41 @@ def _factorise(
     diagonal: Floats,
     rank: Indices,
     eliminated: int,
+    opens_block: Flags,
     order: Indices,
     starts: Indices,
     diagonals: Indices,
     columns: Indices,
     values: Floats,
-    in_logs: bool,
+    in_logs: InLogs,
 ) -> tuple[int, float]:
     """Store the sizes of the entries, with inverse pivots on the diagonal. Returns the row and pivot that failed."""
-    zero, one = -np.inf if in_logs else 0.0, np.uint64(1)
-    work = np.zeros(len(order))
+    zero, one = 0.0 if in_logs is None else -np.inf, np.uint64(1)
+    # What each row needs of earlier ones is copied to short arrays, which stay in the processor's cache.
+    work, inverse_pivots, updates = np.zeros(len(order)), np.empty(len(order)), np.empty(len(order), np.bool_)
     for row in range(len(order)):
         node = order[row]
         for entry in range(starts[row], starts[row + 1]):
             work[columns[entry]] = zero
         for link in range(offsets[node], offsets[node + 1]):
             work[rank[heads[link]]] = weights[link]
-        for entry in range(starts[row], diagonals[row]):
-            column = columns[entry]
-            multiplier = values[entry] = _times(work[column], values[diagonals[column]], in_logs)
-            is_short = starts[column + 1] - diagonals[column] <= _LONGEST_PARTIAL_ROW
-            if multiplier != zero and (column < eliminated or is_short):
-                for above in range(diagonals[column] + one, starts[column + 1]):
+        entry = starts[row]
+        while entry < diagonals[row]:
+            first = columns[entry]
+            if opens_block[first] and first + BLOCK <= row:
+                _eliminate_block(work, entry, starts, diagonals, columns, values, in_logs)
+                entry += BLOCK
+                continue
+            multiplier = values[entry] = _times(work[first], inverse_pivots[first], in_logs)
+            if updates[first] and multiplier != zero:
+                for above in range(diagonals[first] + one, starts[first + 1]):
                     work[columns[above]] = _add_product(work[columns[above]], multiplier, values[above], in_logs)
-        pivot = diagonal[node] - (math.exp(work[row]) if in_logs else work[row])
+            entry += one
+        pivot = diagonal[node] - (work[row] if in_logs is None else math.exp(work[row]))
         if not pivot > 0:
             return row, pivot
-        values[diagonals[row]] = -math.log(pivot) if in_logs else 1 / pivot
+        values[diagonals[row]] = inverse_pivots[row] = 1 / pivot if in_logs is None else -math.log(pivot)
+        updates[row] = row < eliminated or starts[row + 1] - diagonals[row] <= _LONGEST_PARTIAL_ROW
         for entry in range(diagonals[row] + one, starts[row + 1]):
             values[entry] = work[columns[entry]]
     return -1, 1.0
@@ -92,7 +136,13 @@ def _factorise(
 
 @kernel
 def _solve(
-    source: Floats, order: Indices, starts: Indices, diagonals: Indices, columns: Indices, values: Floats, in_logs: bool
+    source: Floats,
+    order: Indices,
+    starts: Indices,
+    diagonals: Indices,
+    columns: Indices,
+    values: Floats,
+    in_logs: InLogs,
 ) -> Floats:
     work, solution = np.empty(len(order)), np.empty(len(order))
     for row in range(len(order)):
@@ -110,7 +160,13 @@ def _solve(
 
 @kernel
 def _solve_transposed(
-    source: Floats, order: Indices, starts: Indices, diagonals: Indices, columns: Indices, values: Floats, in_logs: bool
+    source: Floats,
+    order: Indices,
+    starts: Indices,
+    diagonals: Indices,
+    columns: Indices,
+    values: Floats,
+    in_logs: InLogs,
 ) -> Floats:
     work, solution = np.empty(len(order)), np.empty(len(order))
     for row in range(len(order)):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from exact.compiling import kernel
+from exact.compiling import kernel, regrouping_kernel
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -56,7 +56,7 @@ class Graph:
         return self.normalised(log_weights)[1]
 
 
-@kernel
+@regrouping_kernel
 def _row_dot(offsets: Indices, first: Floats, second: Floats) -> Floats:
     result = np.empty(len(offsets) - 1)
     for node in range(len(result)):
@@ -67,7 +67,7 @@ def _row_dot(offsets: Indices, first: Floats, second: Floats) -> Floats:
     return result
 
 
-@kernel
+@regrouping_kernel
 def _multiply(offsets: Indices, heads: Indices, values: Floats, vector: Floats) -> Floats:
     result = np.empty(len(vector))
     for node in range(len(vector)):

@@ -36,27 +36,27 @@ def is_acceptable(trial: Trial, anchor: Floats) -> bool:
     return trial.misfit <= _tie(trial) or is_sharp(trial, anchor)
 
 
-def refine(trial: Trial, plan: Plan, anchor: Floats, discount: float = 0.0) -> Trial:
-    """Take Newton steps for as long as they help."""
-    equations = None
+def refine(trial: Trial, plan: Plan, anchor: Floats, discount: float = 0.0) -> tuple[Trial, Poisson | None]:
+    """Take Newton steps for as long as they help. Also returns the equations of the last step, if one was tried."""
+    equations, is_stale = None, True
     for _ in range(_MOST_REFINEMENTS):
         if _is_within(trial, anchor, _SETTLED_OVER_NOISE) or trial.misfit == np.inf:
             break
-        equations = equations or Poisson(trial, plan, anchor, discount)
+        if equations is None or is_stale:
+            equations = Poisson(trial, plan, anchor, discount, earlier=equations)
         step = equations.solve(trial.excess, _tolerance(trial), most_products=400)
         better = trial.moved(step.gain, step.potential)
         if not better.misfit < 0.7 * trial.misfit:
-            return better if better.misfit < trial.misfit else trial
-        if np.ptp(step.potential) > _REUSABLE_WITHIN or not plan.is_complete:
-            equations = None
-        trial = better
-    return trial
+            return better if better.misfit < trial.misfit else trial, equations
+        trial, is_stale = better, bool(np.ptp(step.potential) > _REUSABLE_WITHIN) or not plan.is_complete
+    return trial, equations
 
 
-def finish(trial: Trial, plan: Plan, anchor: Floats) -> Trial:
+def finish(trial: Trial, plan: Plan, anchor: Floats) -> tuple[Trial, Poisson | None]:
     """Refine; and if that stalls near the solution, go on with tied patches held still."""
-    trial = refine(trial, plan, anchor)
-    return trial if is_sharp(trial, anchor) or trial.misfit > _NEARLY_THERE else _hold(trial, plan, anchor)
+    trial, equations = refine(trial, plan, anchor)
+    is_done = is_sharp(trial, anchor) or trial.misfit > _NEARLY_THERE
+    return trial if is_done else _hold(trial, plan, anchor), equations
 
 
 def relax(trial: Trial, plan: Plan, anchor: Floats) -> Trial:
@@ -68,7 +68,7 @@ def relax(trial: Trial, plan: Plan, anchor: Floats) -> Trial:
     discount, best, setbacks, failed_holds = min(0.3, trial.misfit), trial, 0, 0
     for _ in range(_MOST_RELAXATIONS):
         if is_acceptable(trial, anchor):
-            return refine(trial, plan, anchor)
+            return refine(trial, plan, anchor)[0]
         # A patch turns what a solve leaves over into a shift of that over the discount.
         tolerance = min(_tolerance(trial), max(discount / trial.misfit, 1e-10))
         step = Poisson(trial, plan, anchor, discount).solve(trial.excess, tolerance, most_products=400)
@@ -106,7 +106,7 @@ def _lifted(trial: Trial) -> Trial:
 
 def _hold(trial: Trial, plan: Plan, anchor: Floats) -> Trial:
     # Tied patches drift by the tie over the discount, and the square of that drift is the harm that they do.
-    return refine(trial, plan, anchor, discount=np.sqrt(_tie(trial)))
+    return refine(trial, plan, anchor, discount=np.sqrt(_tie(trial)))[0]
 
 
 def _tie(trial: Trial) -> float:

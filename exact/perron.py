@@ -58,8 +58,8 @@ def from_nearby(guess: Trial, planner: Planner, occupation: Floats) -> Perron | 
     """The solution, if Newton's method alone reaches it from the guess."""
     if guess.misfit > _NEAR:
         return None
-    trial = finish(guess, planner.preferred, occupation)
-    return _concluded(trial, planner.preferred, occupation, "newton") if is_sharp(trial, occupation) else None
+    trial, earlier = finish(guess, planner.preferred, occupation)
+    return _concluded(trial, planner.preferred, occupation, "newton", earlier) if is_sharp(trial, occupation) else None
 
 
 @np.errstate(all="ignore")  # Guesses may overflow. The bounds hold regardless.
@@ -75,13 +75,13 @@ def from_afar(guess: Trial, planner: Planner) -> Perron:
     guess, root = bracket(guess, plan, int(np.argmax(np.where(anchor > 0, guess.excess, -np.inf))))
     anchor = np.zeros(len(anchor))
     anchor[root] = 1.0
-    return _concluded(finish(guess, plan, anchor), plan, anchor, "bracketing")
+    return _concluded(finish(guess, plan, anchor)[0], plan, anchor, "bracketing")
 
 
-def _concluded(trial: Trial, plan: Plan, anchor: Floats, method: str) -> Perron:
+def _concluded(trial: Trial, plan: Plan, anchor: Floats, method: str, earlier: Poisson | None = None) -> Perron:
     # Patches that are tied to within what is left of the excess must count as cut off from one another.
     unsettled = float(np.max(np.abs(trial.excess) - 4 * trial.noise, initial=0.0))
-    equations = Poisson(trial, plan, anchor, discount=min(4 * unsettled, 1e-6))
+    equations = Poisson(trial, plan, anchor, discount=min(4 * unsettled, 1e-6), earlier=earlier)
     return Perron(equations, is_acceptable(trial, anchor), method)
 
 

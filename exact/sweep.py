@@ -1,6 +1,5 @@
-"""The solution at one tilt after another, each started from the one before."""
+"""The solution at one tilt after another, each started from those before."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +10,7 @@ from exact.divergence import Growth
 from exact.graph import Floats
 from exact.operator import Operator, Trial
 from exact.perron import Perron, bounds, first_guess, from_afar, from_nearby
+from exact.trail import LONGEST_TRAIL, Footprint, Trail
 
 _GOOD_GUESS = 0.05
 
@@ -38,39 +38,50 @@ class Sweep:
 
     def __init__(self, chain: Chain, order: int = 4) -> None:
         self.chain, self.order = chain, order
-        self._last: Point | None = None
+        self._footprints: list[Footprint] = []
 
     @np.errstate(all="ignore")  # Guesses may overflow. What is returned has been checked.
     def solve(self, tilt: Floats) -> Point | Growth:
         """The solution; or, where the sum over passages is not known to converge, how fast endless walks grow."""
         chain, operator = self.chain, self.chain.tilted(tilt)
-        guess = self._guess(operator, tilt)
-        occupation = self._last.occupation if self._last else np.full(chain.graph.nodes, 1 / chain.graph.nodes)
-        if (self._last or not tilt.any()) and (perron := from_nearby(guess, chain.planner, occupation)):
-            point = self._describe(perron, tilt)
-            if point.bounds:  # An upper bound proves convergence.
-                self._last = point
-                return point
+        trail = Trail(self._footprints, tilt) if self._footprints else None
+        guess = self._guess(operator, trail if tilt.any() else None)
+        if (trail or not tilt.any()) and (point := self._from_nearby(guess, tilt, trail)):
+            self._remember(point, trail.footprints if trail else [])
+            return point
         if chain.ends is not None:
             if growth := chain.interior.divergence(operator.log_weights, chain.uncertainty):
                 return growth
             guess = first_guess(operator)
         point = self._describe(from_afar(guess, chain.planner), tilt)
-        self._last = point if point.converged and point.bounds else None
+        self._remember(point, [])
         return point
 
-    def _guess(self, operator: Operator, tilt: Floats) -> Trial:
-        """The best of the last point's Taylor series, its tangent, and the untilted walk."""
+    def _guess(self, operator: Operator, trail: Trail | None) -> Trial:
+        """The first good guess from the trail; or else the best of those and the untilted walk."""
         guesses = []
-        if self._last and tilt.any():
-            for terms in dict.fromkeys((self.order - 1, 1)):
-                guesses.append(_extrapolate(self._last, operator, tilt, terms))
-                if guesses[-1].misfit < _GOOD_GUESS:
-                    return guesses[-1]
+        for guess in trail.trials(operator, self.order - 1) if trail else ():
+            if guess.misfit < _GOOD_GUESS:
+                return guess
+            guesses.append(guess)
         return min([self.chain.untilted_guess(operator), *guesses], key=lambda guess: guess.misfit)
 
-    def _describe(self, perron: Perron, tilt: Floats) -> Point:
-        expansions, covariance = expand(perron, self.chain.increments, self.order)
+    def _from_nearby(self, guess: Trial, tilt: Floats, trail: Trail | None) -> Point | None:
+        planner, nodes = self.chain.planner, self.chain.graph.nodes
+        occupation = trail.footprints[0].occupation if trail else np.full(nodes, 1 / nodes)
+        if planner.preferred.is_complete:
+            trail = None  # Complete factors solve outright, and gain nothing from a guess.
+        perron = from_nearby(guess, planner, trail.occupation() if trail else occupation)
+        point = self._describe(perron, tilt, trail) if perron else None
+        return point if point and point.bounds else None  # An upper bound proves convergence.
+
+    def _remember(self, point: Point, earlier: list[Footprint]) -> None:
+        latest = Footprint(point.tilt, point.scgf, point.potential, point.occupation, point.expansions)
+        self._footprints = [latest, *earlier][:LONGEST_TRAIL] if point.converged and point.bounds else []
+
+    def _describe(self, perron: Perron, tilt: Floats, trail: Trail | None = None) -> Point:
+        guesses = [trail.derivatives(observable) if trail else [] for observable in range(len(tilt))]
+        expansions, covariance = expand(perron, self.chain.increments, self.order, guesses)
         return Point(
             tilt=tilt,
             scgf=perron.scgf,
@@ -85,13 +96,3 @@ class Sweep:
             method=perron.method,
             factorised=perron.equations.plan.is_complete,
         )
-
-
-def _extrapolate(point: Point, operator: Operator, tilt: Floats, terms: int) -> Trial:
-    scgf, potential = point.scgf, point.potential
-    for change, expansion in zip(point.tilt - tilt, point.expansions, strict=True):
-        for term in range(terms if change else 0):
-            factor = change ** (term + 1) / math.factorial(term + 1)
-            scgf += factor * expansion.cumulants[term]
-            potential = potential + factor * expansion.potentials[term]
-    return Trial(operator, scgf, potential)

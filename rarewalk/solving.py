@@ -29,7 +29,7 @@ def solve(problem: Problem, tilt: Mapping[str, float] | None = None) -> Solution
 
 
 class Solver:
-    """Solves one problem at many tilts, starting each from the one before.
+    """Solves one problem at many tilts, starting each from those before.
 
     `higher_cumulants=False` leaves out the third and fourth cumulants, which saves two linear solves an observable.
     """
@@ -39,7 +39,7 @@ class Solver:
         self._sweep = Sweep(chain_of(problem), order=4 if higher_cumulants else 2)
 
     def solve(self, tilt: Mapping[str, float] | None = None) -> Solution:
-        """As `solve`. The answer depends on earlier calls only through rounding."""
+        """As `solve`. The answer depends on earlier calls only within the solves' tolerances."""
         vector = checked_tilt(self.problem, tilt)
         named = dict(zip(self.problem.names, vector.tolist(), strict=True))
         found = self._sweep.solve(vector)
