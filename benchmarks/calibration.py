@@ -10,6 +10,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
+from tqdm import tqdm
+
 import rarewalk as rw
 from benchmarks.calibration_cases import Case, made_cases, never_stored_cases, real_cases
 from benchmarks.common import print_table
@@ -17,7 +19,7 @@ from cloning.team import Team
 
 MODES: dict[str, dict[str, Any]] = {
     "guided": {},
-    "plain": {"guide": "none", "budget": 10**8, "tolerance": 1e-2},
+    "plain": {"guide": "none", "tolerance": 1e-2},
     "guided, starved": {"sweeps": 12, "walkers": 64, "steps": 400, "replicas": 4},
     "plain, starved": {"guide": "none", "walkers": 100, "steps": 400, "replicas": 4},
 }
@@ -44,12 +46,13 @@ def miss(interval: Sequence[float], truth: float) -> float:
 
 
 def trials(case: Case, seeds: range, modes: Sequence[str] = tuple(MODES)) -> Iterator[Trial]:
+    budget = 2 * 10**8 if case.problem.is_stored else 2 * 10**7  # a small one, to keep the study short
     for strength, tilt in (("weak", case.weak), ("strong", case.strong)):
         exact = rw.solve(case.problem, tilt)
         assert exact.verdict == "reliable", (case.name, exact.reason)
         for mode in modes:
             for seed in seeds:
-                estimate = rw.clone(case.problem, tilt, seed=seed, fluxes=False, **MODES[mode])
+                estimate = rw.clone(case.problem, tilt, seed=seed, fluxes=False, budget=budget, **MODES[mode])
                 group = (case.family, case.name, strength, mode)
                 if estimate.verdict != "reliable":
                     yield Trial(*group, False, 0.0, [], [], [], [])
@@ -104,7 +107,11 @@ def main() -> None:
     elif team.rank == 0:
         print(f"no {arguments.networks}, so the real networks are left out", file=sys.stderr)
     seeds = range(1 + team.rank, 1 + arguments.seeds, team.size)
-    done = [trial for part in team.gather([trial for case in cases for trial in trials(case, seeds)]) for trial in part]
+    done = [
+        trial
+        for part in team.gather([trial for case in tqdm(cases, disable=team.rank > 0) for trial in trials(case, seeds)])
+        for trial in part
+    ]
     if team.rank == 0:
         report(done, ["mode"], ["strength"], ["family"], *[["name", "strength", "mode"]] * arguments.by_case)
 

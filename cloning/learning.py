@@ -1,7 +1,8 @@
 """Preparing a network that is never stored: learning the slopes of its guide.
 
 The slopes are right when a step's log weight is uncorrelated with the columns of the step before
-(temporal-difference learning). Every rank does the same small run, so they agree without messages.
+(temporal-difference learning). A trial then picks between them and more cautious ones.
+Every rank does the same small run, so they agree without messages.
 """
 
 from collections.abc import Callable
@@ -18,7 +19,8 @@ from cloning.settings import Settings
 from cloning.team import Team
 
 _WALKERS, _LESSONS, _SAMPLES, _STEPS_APART = 1024, 16, 12, 8
-_RIDGE = 1e-3
+_TRIAL_BATCHES, _TRIAL_STEPS = 10, 24
+_RIDGE = 2e-3
 _LONGEST_STRIDE = 1.5  # of ln h in one lesson, as a standard deviation over the walkers
 
 
@@ -29,7 +31,10 @@ def set_up_implicit(
     mover = ImplicitMover(chain, by_column, np.zeros(chain.columns), -radius.value)
     is_tilted = chain.maximal_entropy or bool(by_column.any())
     guided = settings.guide == "auto" and is_tilted
-    mover = replace(mover, slopes=_learn(mover, settings.seed, pause)) if guided else mover.plain()
+    if guided:
+        mover = _best([replace(mover, slopes=slopes) for slopes in _learn(mover, settings.seed, pause)], settings.seed)
+    else:
+        mover = mover.plain()
     return Setup(
         mover,
         guided,
@@ -38,31 +43,54 @@ def set_up_implicit(
     )
 
 
-def _learn(mover: ImplicitMover, seed: int, pause: Callable[[float], None]) -> Floats:
+def _learn(mover: ImplicitMover, seed: int, pause: Callable[[float], None]) -> list[Floats]:
+    """Candidates for the slopes, from the most cautious to the most practised."""
     columns = mover.chain.columns
     mover = replace(mover, chain=replace(mover.chain, observables=np.arange(columns)), slopes=np.zeros(columns))
     population = Population(mover, _WALKERS, 0, f"learning-{seed}", Team())
-    learnt = []
+    learnt, widest = [], np.zeros(columns)
     for lesson in range(_LESSONS):
         pause(lesson / _LESSONS)
         before, after, log_weights = np.concatenate([_sample(population) for _ in range(_SAMPLES)], axis=2)
-        variance = before.var(axis=1)
-        varies = variance > 1e-20 * (before**2).mean(axis=1)
-        change = (before - after)[varies]
-        stiffness = change @ change.T / (2 * change.shape[1]) + _RIDGE * np.diag(variance[varies])
-        stride = -np.linalg.solve(stiffness, (before * log_weights)[varies].mean(axis=1))
-        mover.slopes[varies] += stride / max(1.0, float((stride @ before[varies]).std()) / _LONGEST_STRIDE)
+        # Strides are measured against the widest spread yet seen, or a guide that had penned the walkers in
+        # would go on to fit their noise.
+        widest = np.maximum(widest, before.var(axis=1))
+        varies = widest > 1e-20
+        before, after, scale = before[varies], after[varies], np.sqrt(widest[varies])
+        turning = after @ before.T
+        response = ((before - after) @ (before - after).T + turning - turning.T) / (2 * before.shape[1])
+        pull = (before * log_weights[varies]).mean(axis=1)
+        stride = -np.linalg.solve(response + _RIDGE * np.diag(scale**2), pull)
+        mover.slopes[varies] += stride / max(1.0, float(np.linalg.norm(stride * scale)) / _LONGEST_STRIDE)
         learnt.append(mover.slopes.copy())
+    final = np.mean(learnt[_LESSONS // 2 :], axis=0)
     # Rounded, so that the last digits of the linear algebra library do not reach the walkers.
-    return np.mean(learnt[_LESSONS // 2 :], axis=0).astype(np.float32).astype(np.float64)
+    return [slopes.astype(np.float32).astype(np.float64) for slopes in (0 * final, learnt[0], final / 2, final)]
+
+
+def _best(movers: list[ImplicitMover], seed: int) -> ImplicitMover:
+    """A poor guide makes a small population read low. So of those that read highest, the steadiest."""
+    rates = np.array([_trial(mover, seed) for mover in movers])
+    mean, error = rates.mean(axis=1), rates.std(axis=1, ddof=1) / np.sqrt(_TRIAL_BATCHES)
+    is_beaten = mean + 3 * error < np.max(mean - 3 * error)
+    # By successive differences, so that what is left of the burn-in does not count against a guide.
+    return movers[int(np.argmin(np.where(is_beaten, np.inf, np.diff(rates).std(axis=1))))]
+
+
+def _trial(mover: ImplicitMover, seed: int) -> Floats:
+    """The growth rate in each of several stretches of time, after as long again of burn-in."""
+    population = Population(mover, _WALKERS, 0, f"trial-{seed}", Team())
+    growth = []
+    for _ in range(2 * _TRIAL_BATCHES):
+        population.advance(_TRIAL_STEPS)
+        growth.append(population.counters.growth)
+    return np.diff(growth)[-_TRIAL_BATCHES:] / _TRIAL_STEPS
 
 
 def _sample(population: Population) -> Floats:
     """For each walker, the columns of two successive steps and the log weight of the second, all centred."""
     counters, mover = population.counters, population.mover
-    until = counters.time + _STEPS_APART
-    while counters.time < until:
-        population.tick(until)
+    population.advance(_STEPS_APART)
     walkers, log_weights = population.walkers.copy(), np.empty(population.size)
     everyone, first_sum = np.arange(population.size, dtype=np.uint32), mover.layout.state_words + 1
     steps = []

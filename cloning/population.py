@@ -98,6 +98,11 @@ class Population:
         elif spread * self.size < _SPREAD_TO_LENGTHEN * live_before and moves == counters.tick_length:
             counters.tick_length = min(2 * moves, _LONGEST_TICK)
 
+    def advance(self, steps: int) -> None:
+        until = self.counters.time + steps
+        while self.counters.time < until:
+            self.tick(until)
+
     def reweigh(self, log_weights: np.ndarray) -> None:
         """Resample by a weight for each of `walkers`."""
         self._log_weights[:] = log_weights

@@ -18,8 +18,7 @@ def trace(mover: Mover, walkers: int, count: int, steps: int, lag: int, name: st
     population = Population(mover, walkers, 0, name, Team())
     counters, layout = population.counters, mover.layout
     first = BURN_IN_LAGS * lag
-    while counters.time < first:
-        population.tick(first)
+    population.advance(first)
     # With passages the count of steps is kept too, to tell a walker that moved from one that waited.
     rows = [*range(layout.state_words), *[layout.state_words + layout.sums] * layout.passages]
     generations = [(population.walkers[rows], np.arange(walkers, dtype=np.uint32))]

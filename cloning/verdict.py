@@ -105,7 +105,7 @@ class Assessment:
         summary, plan, goal = self.summary, self.plan, self.goal
         guide = "" if self.guided else ', or set guide = "auto"'
         if plan.blocks < FEWEST_BLOCKS:
-            yield Doubt(f"{plan.steps} steps make under {FEWEST_BLOCKS} blocks of {plan.lag}; raise steps", "steps")
+            yield Doubt(f"the run is shorter than {FEWEST_BLOCKS} times its lag of {plan.lag}; raise steps", "steps")
         if summary.effective_share < _LEAST_EFFECTIVE_SHARE:
             reason = f"the effective sample size is {summary.effective_share:.1%} of the walkers"
             yield Doubt(f"{reason}; raise walkers{guide}", "walkers")
