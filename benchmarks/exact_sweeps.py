@@ -3,13 +3,16 @@
 At each point `eigs` finds the right and the left vector, and so the SCGF and the mean. The solver also finds bounds,
 cumulants and the Doob transform, and its time includes its set-up. SCGF errors are distances from the solver's
 Collatz–Wielandt bounds, which hold whatever produced them. Times are CPU seconds on one thread.
+
+On Slashdot `eigs` takes many seconds a point at positive tilts. There it runs at a sample of the points, and gives up
+sooner; its time is scaled to the whole sweep, and its errors are those of the sample.
 """
 
 import argparse
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -26,8 +29,19 @@ from rarewalk.solving import Solver
 Result = TypeVar("Result")
 Tilts = Sequence[dict[str, float]]
 
-NETWORKS = {"Chicago roads": "ChicagoRegional_net.tntp", "Slashdot": "soc-Slashdot0902.txt.gz"}
-MOST_RESTARTS = 300  # Left alone, a call that is not converging goes on for ten restarts a node.
+
+class Effort(NamedTuple):
+    """`eigs` runs at one point in `stride`. Left alone, a call that does not converge takes ten restarts a node."""
+
+    stride: int = 1
+    most_restarts: int = 300
+
+
+FULL, SAMPLED = Effort(), Effort(stride=8, most_restarts=100)
+NETWORKS = {
+    "Chicago roads": ("ChicagoRegional_net.tntp", {(-1, 1): FULL, (-1, 0): FULL, (-3, -1): FULL}),
+    "Slashdot": ("soc-Slashdot0902.txt.gz", {(-1, 1): SAMPLED, (-1, 0): FULL}),
+}
 WRONG = 1e-9
 
 
@@ -41,7 +55,7 @@ def sweep(problem: Problem, tilts: Tilts) -> list[Solution]:
     return [solver.solve(tilt) for tilt in tilts]
 
 
-def sweep_by_eigs(problem: Problem, tilts: Tilts) -> np.ndarray:
+def sweep_by_eigs(problem: Problem, tilts: Tilts, most_restarts: int) -> np.ndarray:
     """At each tilt: the SCGF, the first mean, and the share of the right vector that has the wrong sign."""
     network, increments = problem.network, problem.link_increments()
     tails, heads, offsets = network.tails, network.heads, network.offsets.astype(np.int32)
@@ -53,7 +67,7 @@ def sweep_by_eigs(problem: Problem, tilts: Tilts) -> np.ndarray:
         matrix = csr_array((weights, heads, offsets))
         try:
             (root, right), (_, left) = (
-                eigs(side, 1, which="LR", v0=start, maxiter=MOST_RESTARTS) for side in (matrix, matrix.T)
+                eigs(side, 1, which="LR", v0=start, maxiter=most_restarts) for side in (matrix, matrix.T)
             )
         except ArpackError:
             continue
@@ -63,17 +77,18 @@ def sweep_by_eigs(problem: Problem, tilts: Tilts) -> np.ndarray:
     return found
 
 
-def compare(name: str, problem: Problem, tilts: Tilts) -> str:
+def compare(name: str, problem: Problem, tilts: Tilts, effort: Effort = FULL) -> str:
     solutions, ours = timed(lambda: sweep(problem, tilts))
-    found, theirs = timed(lambda: sweep_by_eigs(problem, tilts))
+    found, theirs = timed(lambda: sweep_by_eigs(problem, tilts[:: effort.stride], effort.most_restarts))
+    theirs *= len(tilts) / len(found)
     scgf, mean, wrong_sign = found.T
     low, high = np.array([solution.bounds or (np.nan, np.nan) for solution in solutions]).T
-    errors = np.maximum(np.maximum(low - scgf, scgf - high), 0)
-    means = np.array([solution.mean.get(problem.names[0], np.nan) for solution in solutions])
+    errors = np.maximum(np.maximum(low[:: effort.stride] - scgf, scgf - high[:: effort.stride]), 0)
+    means = np.array([solution.mean.get(problem.names[0], np.nan) for solution in solutions[:: effort.stride]])
     cells = (
         f"{name} | {len(tilts)} | {ours:.2f} | {theirs:.2f} | {theirs / ours:.2f}",
         f"{sum(solution.verdict == 'reliable' for solution in solutions)} | {np.max(high - low):.0e}",
-        f"{np.isnan(scgf).sum()} | {np.sum(errors > WRONG)} | {np.nanmax(errors):.0e}",
+        f"{len(found)} | {np.isnan(scgf).sum()} | {np.sum(errors > WRONG)} | {np.nanmax(errors):.0e}",
         f"{np.nanmax(np.abs(mean - means)):.0e} | {np.nanmax(wrong_sign):.0%}",
     )
     return f"| {' | '.join(cells)} |"
@@ -93,18 +108,20 @@ def main() -> None:
     folder = parser.parse_args().networks
     sweep(lattice(), grid(3))  # Compiles the kernels.
     print(
-        "| Sweep | Points | Solver, s | eigs, s | Ratio | Reliable | Widest bounds | eigs: no answer "
-        "| eigs: wrong | eigs: worst scgf error | Worst difference of means | eigs: most entries of wrong sign |"
+        "| Sweep | Points | Solver, s | eigs, s | Ratio | Reliable | Widest bounds | eigs: points run "
+        "| eigs: no answer | eigs: wrong | eigs: worst scgf error "
+        "| Worst difference of means | eigs: most entries of wrong sign |"
     )
-    print("|---" * 12 + "|")
-    for name, file in NETWORKS.items():
+    print("|---" * 13 + "|")
+    for name, (file, ranges) in NETWORKS.items():
         if not (folder / file).exists():
             print(f"| {name}: no {file} in {folder} |")
             continue
         walk = Walk(read_network(folder / file))
-        for first, last in ((-1, 1), (-1, 0)):
+        for (first, last), effort in ranges.items():
             tilts = [{"k": s} for s in np.linspace(first, last, 41)]
-            print(compare(f"{name}, log-degree, s from {first} to {last}", Problem(walk, {"k": log_degree()}), tilts))
+            problem = Problem(walk, {"k": log_degree()})
+            print(compare(f"{name}, log-degree, s from {first} to {last}", problem, tilts, effort), flush=True)
     print(compare("100-node lattice, two currents", lattice(), grid(11)))
     solutions, seconds = timed(lambda: sweep(lattice(), grid(101)))
     reliable = sum(solution.verdict == "reliable" for solution in solutions)
