@@ -37,7 +37,7 @@ class Effort(NamedTuple):
     most_restarts: int = 300
 
 
-FULL, SAMPLED = Effort(), Effort(stride=8, most_restarts=100)
+FULL, SAMPLED = Effort(), Effort(stride=13, most_restarts=100)
 NETWORKS = {
     "Chicago roads": ("ChicagoRegional_net.tntp", {(-1, 1): FULL, (-1, 0): FULL, (-3, -1): FULL}),
     "Slashdot": ("soc-Slashdot0902.txt.gz", {(-1, 1): SAMPLED, (-1, 0): FULL}),
