@@ -46,7 +46,7 @@ class Batches:
         return np.maximum(np.abs(self.mean) - errors * self.standard_error, 0.0)
 
     def drift(self) -> tuple[Floats, Floats]:
-        """The difference between the two halves of the time, if it is noticeable and if it is certain; else 0."""
+        """How much to allow for the difference between the two halves of the time; and the difference, if certain."""
         half = self.batches // 2
         return _difference(self.values[:, :half], self.values[:, half:])
 
@@ -71,4 +71,5 @@ def _difference(first: Floats, second: Floats) -> tuple[Floats, Floats]:
     difference = np.abs(first.mean(axis=(0, 1)) - second.mean(axis=(0, 1)))
     error = np.sqrt(first.var(axis=(0, 1)) / (counts[0] - 1) + second.var(axis=(0, 1)) / (counts[1] - 1))
     noticed, certain = (_student(sum(counts) - 2, level) * error for level in (_NOTICED, _CERTAIN))
-    return np.where(difference > noticed, difference, 0.0), np.where(difference > certain, difference, 0.0)
+    allowance = np.where(difference > noticed, difference, np.maximum(difference - error, 0.0))
+    return allowance, np.where(difference > certain, difference, 0.0)

@@ -68,7 +68,7 @@ def summarise(records: list[Record], plan: Plan, level: float) -> Summary:
     quantities = Batches(np.concatenate([per_block("growth")[..., None], sums[:, :, MEASURED]], axis=2) / plan.lag)
     correction = quantities.covariance_with(quantities.values[..., :1]) * blocks.mean() * plan.lag
     correction[0] /= 2
-    (drift_noticed, drift), (start_noticed, start_difference) = quantities.drift(), quantities.start_difference()
+    (drift_allowance, drift), (start_allowance, start_difference) = quantities.drift(), quantities.start_difference()
     ancestors = 1 / float(per_block("kinship").mean())
     memory = _Memory(sums, per_block("products"), plan.lag, ancestors)
     value = quantities.mean + correction
@@ -80,7 +80,7 @@ def summarise(records: list[Record], plan: Plan, level: float) -> Summary:
         standard_error=quantities.standard_error,
         correction=correction,
         noise=quantities.half_width,
-        burn_in_error=np.maximum(drift_noticed, start_noticed / 2),
+        burn_in_error=np.maximum(drift_allowance, start_allowance / 2),
         lag_error=np.append(0.0, memory.mean_error),
         drift=drift,
         start_difference=start_difference,
@@ -117,8 +117,9 @@ class _Memory:
         self.correlation = np.diag(np.maximum(second_left, third_left)) / variance
         # A covariance that does not fade marks classes of walkers that seldom mix, whose shares may be wrong.
         lasting = np.diag(third_certain) * (np.diag(third.mean) > 0.5 * np.diag(second.mean))
-        unsettled = Batches(sums[:, :, MEASURED] - sums[:, :, MEASURED - 1]).beyond_noise()
-        self.mean_error = (unsettled / 2 + np.sqrt(lasting)) / lag
+        # The change over two lags bounds the bias that is left, unless that keeps over 70% from one lag to the next.
+        unsettled = Batches(sums[:, :, MEASURED + 1] - sums[:, :, MEASURED - 1]).beyond_noise(0.5)
+        self.mean_error = (1.5 * unsettled + np.sqrt(lasting)) / lag
         long_run = Batches((own.values + 2 * adjacent.values + 2 * second.values) / lag)
         self.covariance = long_run.mean.copy()
         np.fill_diagonal(self.covariance, np.maximum(np.diag(long_run.mean), 0.0))
