@@ -5,6 +5,7 @@ by the pass before, so that cache misses overlap.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -37,7 +38,8 @@ class StoredMover:
 
     def move(self, stint: Stint, old: Words, parents: Indices, new: Words, log_weights: Floats) -> tuple[int, int, int]:
         tagged = self.layout.tagged_links > 0
-        return _move(*self.tables, *stint, tagged, old, parents, new, log_weights)
+        walker = np.empty(_TILE, np.uint64) if self.layout.passages else None
+        return _move(*self.tables, *stint, tagged, old, parents, new, log_weights, walker)
 
 
 @kernel
@@ -48,7 +50,7 @@ def _move(
     alias: Indices,
     by_link: bool,
     heads: np.ndarray,
-    ends: np.ndarray | None,
+    ends: Any,
     node_rows: np.ndarray,
     link_rows: np.ndarray,
     link_values: Floats,
@@ -62,13 +64,13 @@ def _move(
     parents: Indices,
     new: Words,
     log_weights: Floats,
+    walker: Any,
 ) -> tuple[int, int, int]:
     """The tile's live walkers are the first `live` places of the scratch arrays; `walker` says which they are.
 
-    Where `ends` is None all stay live, and numba compiles that case without the indirection.
+    Without passages `walker` is None: all stay live, and numba compiles that case without the indirection.
     """
-    walker, node = np.arange(_TILE).astype(np.uint64), np.empty(_TILE, np.uint64)
-    word, link = np.empty(_TILE, np.uint64), np.empty(_TILE, np.uint64)
+    node, word, link = np.empty(_TILE, np.uint64), np.empty(_TILE, np.uint64), np.empty(_TILE, np.uint64)
     numbers, step = new.view(np.float64), np.uint64(stride)
     steps_row, tags_row = 2 + len(node_rows) + len(link_rows), len(new) - 1
     in_cache = not by_link and alias.nbytes <= _CACHE_BYTES
@@ -80,7 +82,7 @@ def _move(
                 new[row, base + k] = old[row, parents[base + k]]
         for k in range(live):
             log_weights[base + k], node[k] = 0.0, new[0, base + k] & NODE_MASK
-        if ends is not None:
+        if walker is not None:
             size, live = live, np.uint64(0)
             for k in range(size):
                 walker[live], node[live] = k, node[k]
@@ -91,46 +93,26 @@ def _move(
                 break
             made += int(np.int64(live))
             move_key = random_word(key, clock + move)
-            for k in range(live):
-                word[k] = random_word(move_key, np.uint64(first) + base + (k if ends is None else walker[k]))
+            _draw(move_key, np.uint64(first) + base, walker, live, word)
             if in_cache:
-                for k in range(live):
-                    record = node[k] * step
-                    log_weights[base + k] += node_numbers[_TWO * record + _LOG_RATIO]
-                    node[k] = _outcome(alias, _cell(node_words[record], word[k]), word[k])
+                _step_in_cache(node_words, node_numbers, step, alias, word, live, node, log_weights[base:])
             else:
-                for k in range(live):
-                    record = node[k] * step
-                    log_weights[base + (k if ends is None else walker[k])] += node_numbers[_TWO * record + _LOG_RATIO]
-                    link[k] = cell = _cell(node_words[record], word[k])
-                    prefetch(alias, _THREE * cell + _ONE)
-            if by_link:
-                for k in range(live):
-                    link[k] = chosen = (node_words[node[k] * step] & LINK_MASK) + _outcome(alias, link[k], word[k])
-                    prefetch(heads, chosen)
-                for k in range(live):
-                    node[k] = head = np.uint64(heads[link[k]])
-                    prefetch(node_words, head * step)
-            elif not in_cache:
-                for k in range(live):
-                    node[k] = head = _outcome(alias, link[k], word[k])
-                    prefetch(node_words, head * step)
+                _pick_cells(node_words, node_numbers, step, alias, word, walker, live, node, link, log_weights[base:])
+                if by_link:
+                    _follow_links(node_words, step, alias, heads, word, live, node, link)
+                else:
+                    _follow_cells(node_words, step, alias, word, live, node, link)
             for place in range(len(node_rows)):
-                row, column = 2 + node_rows[place], _LOG_RATIO + np.uint64(1 + place)
-                for k in range(live):
-                    numbers[row, base + (k if ends is None else walker[k])] += node_numbers[
-                        _TWO * step * node[k] + column
-                    ]
+                values = node_numbers[LOG_RATIO + 1 + place :]
+                _add(values, _TWO * step, node, walker, live, numbers[2 + node_rows[place], base:])
             for place in range(len(link_rows)):
-                row = 2 + link_rows[place]
-                for k in range(live):
-                    numbers[row, base + (k if ends is None else walker[k])] += link_values[place, link[k]]
+                _add(link_values[place], _ONE, link, walker, live, numbers[2 + link_rows[place], base:])
             if tagged:
                 # The link with the highest random priority is a uniform draw from the block's steps.
                 for k in range(live):
-                    w = base + (k if ends is None else walker[k])
+                    w = base + (k if walker is None else walker[k])
                     new[tags_row, w] = max(new[tags_row, w], random_word(word[k], 1) & ~LINK_MASK | link[k])
-            if ends is not None:
+            if walker is not None:
                 size, live = live, np.uint64(0)
                 for k in range(size):
                     numbers[steps_row, base + walker[k]] += 1.0
@@ -138,9 +120,88 @@ def _move(
                     walker[live], node[live] = walker[k], node[k]
                     live += np.uint64(not ends[link[k]])
         for k in range(live):
-            new[0, base + (k if ends is None else walker[k])] = node[k]
+            new[0, base + (k if walker is None else walker[k])] = node[k]
         live_after += int(np.int64(live))
     return made, live_before, live_after
+
+
+@kernel
+def _draw(key: np.uint64, first: np.uint64, walker: Any, live: np.uint64, word: Words) -> None:
+    for k in range(live):
+        word[k] = random_word(key, first + (k if walker is None else walker[k]))
+
+
+@kernel
+def _step_in_cache(
+    records: Words,
+    numbers: np.ndarray,
+    step: np.uint64,
+    alias: Indices,
+    word: Words,
+    live: np.uint64,
+    node: Words,
+    log_weights: Floats,
+) -> None:
+    for k in range(live):
+        record = node[k] * step
+        log_weights[k] += numbers[_TWO * record + _LOG_RATIO]
+        node[k] = _outcome(alias, _cell(records[record], word[k]), word[k])
+
+
+@kernel
+def _pick_cells(
+    records: Words,
+    numbers: np.ndarray,
+    step: np.uint64,
+    alias: Indices,
+    word: Words,
+    walker: Any,
+    live: np.uint64,
+    node: Words,
+    link: Words,
+    log_weights: Floats,
+) -> None:
+    for k in range(live):
+        record = node[k] * step
+        log_weights[k if walker is None else walker[k]] += numbers[_TWO * record + _LOG_RATIO]
+        link[k] = cell = _cell(records[record], word[k])
+        # A cell may straddle two cache lines.
+        prefetch(alias, _THREE * cell)
+        prefetch(alias, _THREE * cell + _TWO)
+
+
+@kernel
+def _follow_cells(
+    records: Words, step: np.uint64, alias: Indices, word: Words, live: np.uint64, node: Words, link: Words
+) -> None:
+    for k in range(live):
+        node[k] = head = _outcome(alias, link[k], word[k])
+        prefetch(records, head * step)
+
+
+@kernel
+def _follow_links(
+    records: Words,
+    step: np.uint64,
+    alias: Indices,
+    heads: np.ndarray,
+    word: Words,
+    live: np.uint64,
+    node: Words,
+    link: Words,
+) -> None:
+    for k in range(live):
+        link[k] = chosen = (records[node[k] * step] & LINK_MASK) + _outcome(alias, link[k], word[k])
+        prefetch(heads, chosen)
+    for k in range(live):
+        node[k] = head = np.uint64(heads[link[k]])
+        prefetch(records, head * step)
+
+
+@kernel
+def _add(values: np.ndarray, step: np.uint64, index: Words, walker: Any, live: np.uint64, sums: Floats) -> None:
+    for k in range(live):
+        sums[k if walker is None else walker[k]] += values[step * index[k]]
 
 
 @njit(inline="always")
