@@ -97,6 +97,20 @@ def summarise(records: list[Record], plan: Plan, level: float) -> Summary:
     )
 
 
+def _lag_bias(sums: Floats, correlation: Floats) -> Floats:
+    """What further selection would still change in the measured block's sums."""
+    newer, older = (Batches(sums[:, :, block + 1] - sums[:, :, block]) for block in (MEASURED - 1, MEASURED))
+    # The changes over two lags bound it, unless over 70% of it stays from one lag to the next.
+    bound = newer.beyond_noise(0.5) + older.beyond_noise(0.5)
+    # Where they plainly shrink, the rest is a geometric series. On a periodic walk they swing instead.
+    last = np.abs(older.mean) + older.standard_error
+    shrinkage = newer.beyond_noise(1.0) - last
+    series = np.divide(
+        last * (last + shrinkage), shrinkage, out=bound.copy(), where=(shrinkage > 0) & (correlation < 0.1)
+    )
+    return 1.5 * np.minimum(bound, series)
+
+
 class _Memory:
     """What the covariances between a lineage's blocks say: the long-run covariance, and whether the lag suffices."""
 
@@ -117,9 +131,7 @@ class _Memory:
         self.correlation = np.diag(np.maximum(second_left, third_left)) / variance
         # A covariance that does not fade marks classes of walkers that seldom mix, whose shares may be wrong.
         lasting = np.diag(third_certain) * (np.diag(third.mean) > 0.5 * np.diag(second.mean))
-        # The change over two lags bounds the bias that is left, unless that keeps over 70% from one lag to the next.
-        unsettled = Batches(sums[:, :, MEASURED + 1] - sums[:, :, MEASURED - 1]).beyond_noise(0.5)
-        self.mean_error = (1.5 * unsettled + np.sqrt(lasting)) / lag
+        self.mean_error = (_lag_bias(sums, self.correlation) + np.sqrt(lasting)) / lag
         long_run = Batches((own.values + 2 * adjacent.values + 2 * second.values) / lag)
         self.covariance = long_run.mean.copy()
         np.fill_diagonal(self.covariance, np.maximum(np.diag(long_run.mean), 0.0))

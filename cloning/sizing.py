@@ -67,7 +67,8 @@ def next_lag(rounds: Sequence[Assessment], too_short: bool = False, boldly: bool
 
 
 def _limited_by(last: Assessment, error: Floats) -> bool:
-    return bool(np.any((last.half_widths > last.goal) & (error > last.goal / 4)))
+    """An allowance no larger than the noise is mostly noise itself, and falls with it."""
+    return bool(np.any((last.half_widths > last.goal) & (error > np.maximum(last.goal / 4, 1.5 * last.summary.noise))))
 
 
 def _crowd_factor(last: Assessment) -> float:
@@ -80,7 +81,8 @@ def _effort_factor(last: Assessment, crowd: float) -> float:
     """Noise falls as the root of the work, and must fit in what the other errors leave of the goal."""
     wide = last.half_widths > last.goal
     others = last.carried + np.maximum(last.half_widths - last.error, 0) + np.abs(last.summary.correction) / crowd
-    factors = (1.2 * (last.summary.noise + last.unseen) / np.maximum(last.goal - others, last.goal / 3)) ** 2
+    noise = last.summary.noise + last.unseen + (last.summary.lag_error + last.summary.burn_in_error) / 2
+    factors = (1.2 * noise / np.maximum(last.goal - others, last.goal / 3)) ** 2
     return float(np.max(np.maximum(factors[wide], 1.5), initial=1.0))
 
 

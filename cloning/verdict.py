@@ -119,6 +119,6 @@ class Assessment:
         ):
             if np.any(size > goal / 4):
                 yield Doubt(f"{what}, by {size[np.argmax(size / goal)]:.2g}; raise steps{guide}", "steps")
-        if np.any(summary.lag_error > np.maximum(goal / 2, summary.noise)):
+        if np.any(summary.lag_error > np.maximum(goal / 2, 1.5 * summary.noise)):
             reason = f"trajectories stay correlated for longer than the lag of {plan.lag} steps"
             yield Doubt(f"{reason}; raise lag and steps", "lag")

@@ -17,7 +17,7 @@ def assert_agrees(estimate, solution, tolerance=1e-3):
     assert estimate.interval[1] - estimate.interval[0] <= 2 * tolerance
     for name, mean in solution.mean.items():
         low, high = estimate.mean_interval[name]
-        assert holds((low, high), mean), name
+        assert holds((low, high), mean), (estimate, solution)
         assert high - low <= 2 * (0.021 * abs(mean) + 0.0021)
 
 

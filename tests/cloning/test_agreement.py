@@ -81,6 +81,12 @@ def test_a_lag_that_is_a_multiple_of_the_period_does_not_fool_the_variance():
     assert holds(interval, rw.solve(problem).covariance["k"]["k"])
 
 
+def test_the_phases_of_a_periodic_walk_never_mix_and_the_mean_allows_for_it():
+    problem = rw.Problem(rw.Walk(network_of([(0, 1), (1, 0)], cost=[1, -1])), {"c": rw.link_value("cost")})
+    estimate = rw.clone(problem, {"c": 0.5}, seed=1, guide="none", walkers=4000, steps=320, lag=5)
+    assert estimate.mean_interval["c"][0] < 0 < estimate.mean_interval["c"][1]
+
+
 @guides
 def test_divergence_is_recognised_with_its_critical_x(guide):
     estimate = rw.clone(ring("alternating-ring"), {"hops": -0.4}, seed=1, guide=guide)

@@ -24,7 +24,7 @@ def test_the_exclusion_ring_has_the_free_fermion_entropy():
 
 def test_a_tilt_that_jams_the_ring_does_not_teach_a_guide_that_pens_the_walkers_in():
     problem = rw.Problem(rw.Walk(rw.generate("exclusion-ring", sites=16, particles=6)), {"k": rw.log_degree()})
-    estimate = rw.clone(problem, {"k": 1}, seed=1, tolerance=3e-3, budget=10**7)
+    estimate = rw.clone(problem, {"k": 1}, seed=1, tolerance=3e-3, budget=10**8)
     assert_agrees(estimate, rw.solve(problem, {"k": 1}), tolerance=3e-3)
 
 
