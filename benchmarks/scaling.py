@@ -22,14 +22,18 @@ from benchmarks.common import PLAIN, degree_problem, json_from, launch, print_ta
 LARGE_RUN = Path(__file__).parents[1] / "runs" / "large" / "erdos-renyi.toml"
 
 
-def job(nodes: int, walkers: int, steps: int, s: float) -> None:
-    """Prints the seconds of one plain run, tables included, and the MiB that it and its network added."""
+def job(nodes: int, walkers: int, steps: int, s: float, apart: bool = False) -> None:
+    """Prints the seconds of one plain run, tables included, and the MiB that it and its network added.
+
+    With `apart`, each rank runs a population of its own and sends nothing.
+    """
     from mpi4py import MPI
 
-    settings = PLAIN | {"comm": MPI.COMM_WORLD, "lag": 32}
+    settings = PLAIN | {"comm": None if apart else MPI.COMM_WORLD, "lag": 32}
     rw.clone(degree_problem(100, 6), {"k": s}, walkers=100, steps=512, **settings)
     before = psutil.Process().memory_info().rss
     taken = seconds(partial(rw.clone, degree_problem(nodes, 6), {"k": s}, walkers=walkers, steps=steps, **settings))
+    taken = MPI.COMM_WORLD.allreduce(taken, MPI.MAX)
     if MPI.COMM_WORLD.rank == 0:
         print(json.dumps([taken, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 - before) / 2**20]))
 
@@ -41,7 +45,8 @@ def measure(ranks: int, *size: float) -> list[float]:
 def two_ranks() -> Iterator[list[str]]:
     for nodes, s in ((1000, -0.05), (100_000, -0.05), (100_000, -0.3)):
         one, two = (measure(ranks, nodes, 2**18, 1024, s)[0] for ranks in (1, 2))
-        yield [f"{nodes:.0e}", str(s), f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}×"]
+        apart = measure(2, nodes, 2**17, 1024, s, True)[0]
+        yield [f"{nodes:.0e}", str(s), f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}×", f"{one / apart:.2f}×"]
 
 
 def ten_times() -> Iterator[list[str]]:
@@ -71,6 +76,6 @@ if __name__ == "__main__":
     if len(sys.argv) > 1:
         job(*json.loads(sys.argv[1]))
     else:
-        print_table(["Nodes", "s", "One rank", "Two ranks", "Speed-up"], two_ranks())
+        print_table(["Nodes", "s", "One rank", "Two ranks", "Speed-up", "Two halves, no messages"], two_ranks())
         print_table(["Ten times the", "Time", "Memory", "Time ratio", "Memory ratio"], ten_times())
         print_table(["Ranks", "Verdict", "SCGF", "Time", "Peak memory"], map(largest, (1, 2)))

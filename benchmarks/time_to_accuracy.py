@@ -19,6 +19,7 @@ from benchmarks.common import PLAIN, degree_problem, print_table
 
 Answer = TypeVar("Answer")
 ACCURACY = 1e-4
+SEEDS = range(1, 6)
 PATIENCE = 120  # plain cloning is given up once one run takes this many times the guided one
 
 
@@ -27,24 +28,30 @@ def timed(work: Callable[[], Answer]) -> tuple[Answer, float]:
     return work(), time.perf_counter() - began
 
 
-def guided(problem: rw.Problem, tilt: dict[str, float], truth: float) -> tuple[float, float]:
+def guided(problem: rw.Problem, tilt: dict[str, float], truth: float, seed: int = 1) -> tuple[float, float]:
     """The time and error of a run that sizes itself, with its means, bounds and verdict."""
-    estimate, taken = timed(partial(rw.clone, problem, tilt, tolerance=ACCURACY, fluxes=False, seed=1))
+    estimate, taken = timed(partial(rw.clone, problem, tilt, tolerance=ACCURACY, fluxes=False, seed=seed))
     assert estimate.verdict == "reliable" and abs(estimate.scgf - truth) <= ACCURACY, estimate
     return taken, abs(estimate.scgf - truth)
 
 
 def plain(problem: rw.Problem, tilt: dict[str, float], truth: float, most_seconds: float) -> tuple[float, float]:
-    """The time and error of the first run that is accurate or too slow, as runs grow. Earlier runs are free."""
+    """The time and error of the first size that is accurate or too slow, as sizes grow. Smaller ones are free.
+
+    One run can find the right patch by luck, so a size counts as accurate only if it is so for several seeds.
+    """
     walkers, steps, lag = (1000, 16, 1) if problem.passage else (1000, 1000, 25)
     budget = 10**8
     while True:
-        size = {"walkers": walkers, "steps": steps, "lag": lag, "budget": budget}
-        estimate, taken = timed(partial(rw.clone, problem, tilt, **size, **PLAIN))
-        error = np.inf if estimate.scgf is None else abs(estimate.scgf - truth)
+        for seed in SEEDS:
+            size = {"walkers": walkers, "steps": steps, "lag": lag, "budget": budget, "seed": seed}
+            estimate, taken = timed(partial(rw.clone, problem, tilt, **PLAIN | size))
+            error = np.inf if estimate.scgf is None else abs(estimate.scgf - truth)
+            if error > ACCURACY:
+                break
         if error <= ACCURACY or taken > most_seconds:
             return taken, error
-        growth = min(16.0, max(1.3, 1.3 * most_seconds / taken))
+        growth = min(4.0, max(1.3, 1.3 * most_seconds / taken))
         walkers, budget = int(walkers * growth ** (1 if problem.passage else 0.6)), int(budget * growth)
         steps = steps if problem.passage else int(steps * growth**0.4)
 
@@ -59,7 +66,8 @@ def against_plain(shared: Path) -> Iterator[list[str]]:
     ):
         truth = rw.solve(problem, tilt).scgf
         guided(problem, tilt, truth)  # loads the kernels
-        taken, error = guided(problem, tilt, truth)
+        times, errors = zip(*(guided(problem, tilt, truth, seed) for seed in SEEDS), strict=True)
+        taken, error = float(np.median(times)), max(errors)
         plain_taken, plain_error = plain(problem, tilt, truth, PATIENCE * taken)
         outcome = f"{plain_error:.0e}" if np.isfinite(plain_error) else "no passage ended"
         ratio = f"{'over ' * (plain_error > ACCURACY)}{plain_taken / taken:.0f}×"
@@ -86,7 +94,7 @@ def against_lanczos() -> Iterator[list[str]]:
                 f"{fine:.2f} s",
                 f"{rough:.2f} s ({abs(rough_answer - truth):.0e})",
             ]
-            yield [f"{nodes:.0e}", str(mean_degree), str(s), *times, f"{fine / taken:.2g}×"]
+            yield [f"{nodes:.0e}", str(mean_degree), str(s), *times, f"{fine / taken:.2f}×"]
 
 
 if __name__ == "__main__":
