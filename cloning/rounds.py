@@ -70,7 +70,7 @@ class Rounds:
         if not self.outcome.reason:
             return replace(self.outcome, reason=over_budget(last.half_widths, last.goal, self.budget))
         if self.assessments and not self.setup.caveat and last.doubts[0].remedy:
-            return replace(self.outcome, reason=f"{self.outcome.reason} (a larger budget lets the run do so itself)")
+            return replace(self.outcome, reason=f"{self.outcome.reason} (a larger budget may also do)")
         return self.outcome
 
     def pilot_lag(self, longest: int) -> int:

@@ -60,12 +60,19 @@ def against_bounds(
     return (max(2 * min(estimate, ceiling) - ceiling - error, floor), ceiling), doubts
 
 
+def _better_guide(setup: Setup, tolerance: float) -> str:
+    """A further remedy to offer, where the guide is missing or its bounds have not met."""
+    if not setup.guided:
+        return ', or set guide = "auto"'
+    return ", or raise sweeps" if setup.bounds and setup.bounds[1] - setup.bounds[0] > tolerance else ""
+
+
 class Assessment:
     """`value`, `goal` and `error` have an entry for the growth rate and then one for each sum."""
 
     def __init__(self, summary: Summary, plan: Plan, setup: Setup, radius: Radius, settings: Settings) -> None:
         self.summary, self.plan = summary, plan
-        self.guided, self.sweeps = setup.guided, setup.sweeps
+        self.sweeps = setup.sweeps
         passages = setup.mover.layout.passages
         self.value = summary.value.copy()
         self.goal = wanted_half_widths(self.value, settings)
@@ -84,7 +91,7 @@ class Assessment:
         self.covariance_error += 3 * np.abs(summary.covariance) * self.carried[-1] / length * passages
         self.interval = (self.value[0] - self.error[0], self.value[0] + self.error[0])
         self.bounds: tuple[float, float] | None = None
-        self.doubts = list(self._sampling_doubts())
+        self.doubts = list(self._sampling_doubts(_better_guide(setup, settings.tolerance)))
         if plan.walkers < setup.fewest_walkers:
             reason = "in frozen disorder a rare patch decides the SCGF, and fewer walkers than nodes can miss it"
             remedy = "walkers" if setup.fewest_walkers <= MOST_WALKERS else None
@@ -101,9 +108,8 @@ class Assessment:
     def half_widths(self) -> Floats:
         return np.append((self.interval[1] - self.interval[0]) / 2, self.error[1:])
 
-    def _sampling_doubts(self) -> Iterator[Doubt]:
+    def _sampling_doubts(self, guide: str) -> Iterator[Doubt]:
         summary, plan, goal = self.summary, self.plan, self.goal
-        guide = "" if self.guided else ', or set guide = "auto"'
         if plan.blocks < FEWEST_BLOCKS:
             yield Doubt(f"the run is shorter than {FEWEST_BLOCKS} times its lag of {plan.lag}; raise steps", "steps")
         if summary.effective_share < _LEAST_EFFECTIVE_SHARE:
