@@ -10,7 +10,7 @@ from cloning.guide import Effort
 from cloning.horizon.run import HorizonOutcome, HorizonRun
 from cloning.horizon.stages import implicit_course, stored_course
 from cloning.implicit_mover import ImplicitChain, ImplicitMover
-from cloning.journal import Journal, Request, Stopped
+from cloning.journal import Journal, report_or_stop
 from cloning.learning import set_up_implicit
 from cloning.passage_guide import Divergence
 from cloning.preparation import Radius, Setup, set_up_stored
@@ -108,9 +108,7 @@ class Engine:
         return set_up_implicit(chain, tilt, radius, settings, self.pause)
 
     def pause(self, fraction: float) -> None:
-        self.journal.report("guide", fraction)
-        if max(self.team.gather(self.journal.poll())) == Request.STOP:
-            raise Stopped
+        report_or_stop(self.journal, self.team, "guide", fraction)
 
     def _name(self, purpose: str, tilt: Floats, settings: Settings) -> str:
         """The root of the keys of one estimate's random numbers and checkpoints."""

@@ -9,6 +9,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from cloning.team import Team
+
 Arrays = dict[str, NDArray[Any]]
 
 
@@ -40,3 +42,10 @@ class Journal:
 
     def report(self, stage: str, fraction: float) -> None:
         """Progress within the stage that this rank is working on."""
+
+
+def report_or_stop(journal: Journal, team: Team, stage: str, fraction: float) -> None:
+    """A collective pause in work that has nothing to save."""
+    journal.report(stage, fraction)
+    if max(team.gather(journal.poll())) == Request.STOP:
+        raise Stopped

@@ -13,7 +13,7 @@ import numpy as np
 
 from cloning.batches import Batches
 from cloning.horizon.stages import Course
-from cloning.journal import Journal, Request, Stopped
+from cloning.journal import Journal, report_or_stop
 from cloning.population import Population
 from cloning.primitives import Floats, Words
 from cloning.replica import map_unless_stopped, work_of
@@ -102,9 +102,7 @@ class HorizonRun:
                 ):
                     return _Arrival(math.nan, np.empty(0), np.empty(0), np.empty(0), counters.walker_steps)
                 if counters.ticks % _TICKS_BETWEEN_POLLS == 0:
-                    self.journal.report(f"{walkers:,} walkers", counters.time / self.steps)
-                    if max(team.gather(self.journal.poll())) == Request.STOP:
-                        raise Stopped
+                    report_or_stop(self.journal, team, f"{walkers:,} walkers", counters.time / self.steps)
         _change_gauge(population, held, course.plain)
         sums = team.join(population.ledgers[1:].view(np.float64))
         totals, counts = np.unique([] if self.counted is None else sums[self.counted], return_counts=True)
