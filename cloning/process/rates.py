@@ -9,48 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from cloning.process.records import BLOCK, BLOCK_BITS, ESCAPE, FUNCTIONS, Tables, Walker
+from cloning.process.dwell import change_dwell, sum_dwell
+from cloning.process.records import BLOCK, BLOCK_BITS, ESCAPE, Tables, Walker, cold, hot
 from cloning.process.vectors import (
     gather_block,
     lane_sum,
     load_block,
-    load_functions,
+    load_column,
     pick_lane,
     store,
     where_in_state,
+    zero_block,
 )
-from cloning.runtime.compiling import kernel
-from cloning.runtime.primitives import Words, keep_loops_plain
+from cloning.runtime.primitives import keep_loops_plain
 
-# Nothing here allocates, and counting references to some sixty arrays would cost more than an event does.
-hot = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True)
-cold = kernel(_nrt=False, no_cpython_wrapper=True)
 _U: Any = np.uint64  # unsigned indices spare numba's test for negative ones
 _SIGNED: Any = np.int64
-
-
-@cold
-def unpack(tables: Tables, walker: Walker, words: Words, column: int) -> None:
-    keep_loops_plain()
-    bits, word, left = _U(tables.bits), _U(0), _U(0)
-    row = 0
-    for node in range(len(walker.states)):
-        if left == 0:
-            word, left, row = words[row, column], _U(64), row + 1
-        walker.states[node] = word & ((_U(1) << bits) - _U(1))
-        word, left = word >> bits, left - bits
-
-
-@cold
-def pack(tables: Tables, walker: Walker, words: Words, column: int) -> None:
-    keep_loops_plain()
-    bits, word, used = _U(tables.bits), _U(0), _U(0)
-    row = 0
-    for node in range(len(walker.states)):
-        word, used = word | _U(walker.states[node]) << used, used + bits
-        if used == 64 or node == len(walker.states) - 1:
-            words[row, column] = word
-            word, used, row = _U(0), _U(0), row + 1
 
 
 @cold
@@ -59,28 +33,29 @@ def rebuild(tables: Tables, walker: Walker) -> None:
     keep_loops_plain()
     dwell, rows, clusters, states = tables.dwell, tables.rows, tables.clusters, walker.states
     walker.counts[:] = 0
-    walker.neighbours[:] = 0
-    walker.counting_rates[:] = 0.0
-    if len(tables.couplings.partners):
-        walker.fields[:] = 1.0
+    for state in states:
+        walker.counts[state] += 1
+    for node in range(len(tables.tallies)):
+        walker.counts[tables.tallies[node] + states[node]] += 1
+    sum_dwell(tables, walker)
     for cluster in range(len(walker.codes)):
         walker.codes[cluster] = clusters.first_code[cluster]
-    _sum_dwell(tables, walker)
-    for node in range(len(states)):
-        state = states[node]
-        walker.counts[state] += 1
-        if len(tables.tallies):
-            walker.counts[tables.tallies[node] + state] += 1
-        for rule in range(len(rows.counting)):
-            if state == rows.counting[rule]:
-                for entry in range(_U(dwell.offsets[node]), _U(dwell.offsets[node + 1])):
-                    walker.neighbours[rule, dwell.neighbours[entry]] += dwell.is_head[entry]
-        if len(walker.codes):
-            for entry in range(_U(clusters.node_offsets[node]), _U(clusters.node_offsets[node + 1])):
-                walker.codes[clusters.node_clusters[entry]] += clusters.steps[entry, state]
-        if len(tables.couplings.partners) and state:
-            _scale_fields(tables, walker, _U(node), _U(2 * state - 2))
+    for node in range(len(states) * (len(walker.codes) > 0)):
+        for entry in range(_U(clusters.node_offsets[node]), _U(clusters.node_offsets[node + 1])):
+            walker.codes[clusters.node_clusters[entry]] += clusters.steps[entry, states[node]]
+    if len(tables.couplings.partners):
+        walker.fields[:] = 1.0
+        listed = _U(0)
+        for node in range(len(states)):
+            listed = _list_change(walker, listed, node, states[node], False)
+        _scale_fields(tables, walker, listed)
     for rule in range(len(rows.counting)):
+        walker.neighbours[rule] = 0
+        walker.counting_rates[rule] = 0.0
+        for pair in range(len(dwell.pairs)):
+            i, j, entry = dwell.pairs[pair, 0], dwell.pairs[pair, 1], dwell.pairs[pair, 2]
+            walker.neighbours[rule, j] += dwell.is_head[entry] & (states[i] == rows.counting[rule])
+            walker.neighbours[rule, i] += dwell.is_tail[entry] & (states[j] == rows.counting[rule])
         for node in range(len(states)):
             _recount(tables, walker, rule, _U(node))
     _ready_all(tables, walker)
@@ -98,6 +73,13 @@ def change_states(tables: Tables, walker: Walker, tail: int, new_tail: int, head
     keep_loops_plain()
     tail_changes, head_changes = walker.states[tail] != new_tail, walker.states[head] != new_head and head != tail
     first, last = 0 if tail_changes else 1, 2 if head_changes else 1
+    if len(tables.couplings.partners):
+        listed = _U(0)
+        for end in range(first, last):
+            node = _U(head if end else tail)
+            listed = _list_change(walker, listed, node, new_head if end else new_tail, False)
+            listed = _list_change(walker, listed, node, walker.states[node], True)
+        _scale_fields(tables, walker, listed)
     for end in range(first, last):
         _set_state(tables, walker, _U(head if end else tail), new_head if end else new_tail)
     if tables.rescan:
@@ -144,54 +126,13 @@ def choose_channel(tables: Tables, walker: Walker, drawn: float) -> tuple[int, b
     drawn = (drawn - walker.running[group]) / factor
     block, running, passed = group << _U(channels.group_bits), 0.0, 0.0
     for stretch in range((1 << (channels.group_bits - BLOCK_BITS)) - 1):
-        running += lane_sum(load_block(walker.blocks, (_SIGNED(group) << channels.group_bits) + stretch * BLOCK))
+        running += lane_sum(load_block(walker.columns, (_SIGNED(group) << channels.group_bits) + stretch * BLOCK))
         block += _U(BLOCK * (running <= drawn))
         passed = running if running <= drawn else passed
-    lane, drawn = pick_lane(load_block(walker.blocks, block), drawn - passed)
-    first = (block + lane) << _U(BLOCK_BITS)
-    channel = first + pick_lane(load_block(walker.leaves, first), drawn)[0]
+    lane, drawn = pick_lane(load_block(walker.columns, block), drawn - passed)
+    first = (block << _U(BLOCK_BITS)) + lane
+    channel = first + (pick_lane(load_column(walker.leaves, first), drawn)[0] << _U(BLOCK_BITS))
     return channel, factor * walker.leaves[channel] > 0
-
-
-@hot
-def _sum_dwell(tables: Tables, walker: Walker) -> None:
-    keep_loops_plain()
-    dwell, states = tables.dwell, walker.states
-    kinds, width = dwell.on_nodes.shape[1:]
-    walker.dwell[:] = 0.0
-    for first in range(0, width, FUNCTIONS):
-        total = load_functions(walker.dwell, first)
-        for node in range(len(states)):
-            total = total + load_functions(dwell.on_nodes, (node * kinds + states[node]) * width + first)
-        store(walker.dwell, first, total)
-    for term in range(len(dwell.paired)):
-        total = load_functions(walker.dwell, dwell.paired[term])
-        for node in range(len(states)):
-            row = (term * kinds + states[node]) * kinds
-            for entry in range(_U(dwell.offsets[node]), _U(dwell.offsets[node + 1])):
-                values = load_functions(dwell.on_pairs, (row + states[dwell.neighbours[entry]]) * FUNCTIONS)
-                total = total + values * dwell.weight_out[term, entry]
-        store(walker.dwell, dwell.paired[term], total)
-
-
-@hot
-def _change_dwell(tables: Tables, walker: Walker, node: int, old: int, new: int) -> None:
-    keep_loops_plain()
-    dwell, table = tables.dwell, tables.dwell.on_pairs
-    kinds, width = dwell.on_nodes.shape[1:]
-    for first in range(0, width, FUNCTIONS):
-        row = _SIGNED(node) * kinds * width + first
-        change = load_functions(dwell.on_nodes, row + new * width) - load_functions(dwell.on_nodes, row + old * width)
-        store(walker.dwell, first, load_functions(walker.dwell, first) + change)
-    for term in range(len(dwell.paired)):
-        total, corner, step = load_functions(walker.dwell, dwell.paired[term]), term * kinds, kinds * FUNCTIONS
-        for entry in range(_U(dwell.offsets[node]), _U(dwell.offsets[node + _U(1)])):
-            other = walker.states[dwell.neighbours[entry]]
-            column, row = corner * step + other * FUNCTIONS, (corner + other) * step
-            outward = load_functions(table, column + new * step) - load_functions(table, column + old * step)
-            inward = load_functions(table, row + new * FUNCTIONS) - load_functions(table, row + old * FUNCTIONS)
-            total = total + (outward * dwell.weight_out[term, entry] + inward * dwell.weight_in[term, entry])
-        store(walker.dwell, dwell.paired[term], total)
 
 
 @hot
@@ -211,13 +152,10 @@ def _set_state(tables: Tables, walker: Walker, node: int, new: int) -> None:
     if len(tables.tallies):
         walker.counts[tables.tallies[node] + old] -= 1
         walker.counts[tables.tallies[node] + new] += 1
-    _change_dwell(tables, walker, node, old, new)
+    change_dwell(tables, walker, node, old, new)
     if len(walker.codes):
         for entry in range(_U(clusters.node_offsets[node]), _U(clusters.node_offsets[node + _U(1)])):
             walker.codes[clusters.node_clusters[entry]] += clusters.steps[entry, new] - clusters.steps[entry, old]
-    if len(couplings.partners):
-        for leaving in range(new == 0, 1 + (old != 0)):
-            _scale_fields(tables, walker, node, _U(2 * old - 1 if leaving else 2 * new - 2))
     for rule in range(len(rows.counting)):
         _recount(tables, walker, rule, node)
         step = (1 if new == rows.counting[rule] else 0) - (1 if old == rows.counting[rule] else 0)
@@ -246,19 +184,33 @@ def _recount(tables: Tables, walker: Walker, rule: int, node: int) -> None:
 
 
 @hot
-def _scale_fields(tables: Tables, walker: Walker, node: int, change: int) -> None:
+def _list_change(walker: Walker, listed: int, node: int, state: int, leaves: bool) -> int:
+    """That a node enters or leaves a state; for the first state, whose terms are 0, without a branch, nothing."""
+    walker.changes[listed, 0], walker.changes[listed, 1] = node, 2 * state - 2 + leaves
+    return listed + _U(state != 0)
+
+
+@hot
+def _scale_fields(tables: Tables, walker: Walker, listed: int) -> None:
+    """By the first so many of `walker.changes`."""
     keep_loops_plain()
-    couplings, fields = tables.couplings, walker.fields
-    first, last = _U(couplings.offsets[node]), _U(couplings.offsets[node + _U(1)])
-    for state in range(len(fields) - 1):
-        if couplings.everyone:
-            source = (np.int64(change) * (len(fields) - 1) + state) * couplings.factors.shape[2] + np.int64(first)
-            for place in range(0, fields.shape[1], BLOCK):
-                cell = (state + 1) * fields.shape[1] + place
-                store(fields, cell, load_block(fields, cell) * load_block(couplings.factors, source + place))
-        else:
-            for entry in range(first, last):
-                fields[_U(state + 1), couplings.partners[entry]] *= couplings.factors[change, _U(state), entry]
+    couplings, fields, changes = tables.couplings, walker.fields, walker.changes
+    free, stride, entries = len(fields) - 1, fields.shape[1], couplings.factors.shape[2]
+    if not couplings.everyone:
+        for each in range(listed):
+            node, change = _U(changes[each, 0]), _U(changes[each, 1])
+            for state in range(free):
+                for entry in range(_U(couplings.offsets[node]), _U(couplings.offsets[node + _U(1)])):
+                    fields[_U(state + 1), couplings.partners[entry]] *= couplings.factors[change, _U(state), entry]
+        return
+    for each in range(listed):
+        changes[each, 0] = changes[each, 1] * free * entries + changes[each, 0] * stride
+    for state in range(free):
+        for place in range(0, stride, BLOCK):
+            product = load_block(fields, (state + 1) * stride + place)
+            for each in range(listed):
+                product = product * load_block(couplings.factors, changes[each, 0] + state * entries + place)
+            store(fields, (state + 1) * stride + place, product)
 
 
 @hot
@@ -327,7 +279,7 @@ def _update_sums_near(tables: Tables, walker: Walker, node: int) -> None:
         channel = _U(tables.reach[entry])
         rate = channel_rate(tables, walker, channel)
         change, walker.leaves[channel] = rate - walker.leaves[channel], rate
-        walker.blocks[channel >> _U(BLOCK_BITS)] += change
+        walker.columns[channel >> _U(2 * BLOCK_BITS) << _U(BLOCK_BITS) | channel & _U(BLOCK - 1)] += change
         walker.groups[channel >> _U(BLOCK_BITS + tables.channels.group_bits)] += change
 
 
@@ -336,20 +288,23 @@ def _sum_all(tables: Tables, walker: Walker) -> None:
     keep_loops_plain()
     channels, readiness = tables.channels, walker.readiness
     for group in range(len(walker.groups)):
-        total = 0.0
-        for block in range(_U(channels.group_blocks[group, 0]), _U(channels.group_blocks[group, 1])):
-            first = block << _U(BLOCK_BITS)
-            if channels.consecutive[block]:
-                at_tail = load_block(readiness, channels.tail_cell[first])
-                at_head = load_block(readiness, channels.head_cell[first])
-            else:
-                at_tail = gather_block(channels.tail_cell, first, readiness)
-                at_head = gather_block(channels.head_cell, first, readiness)
-            rates = load_block(walker.weights, first) * at_tail * at_head
-            store(walker.leaves, first, rates)
-            walker.blocks[block] = part = lane_sum(rates)
-            total += part
-        walker.groups[group] = total
+        total, last = zero_block(), _U(channels.group_blocks[group, 1])
+        for square in range(_U(channels.group_blocks[group, 0]), last, _U(BLOCK)):
+            columns = zero_block()
+            for block in range(square, min(square + _U(BLOCK), last)):
+                first = block << _U(BLOCK_BITS)
+                if channels.consecutive[block]:
+                    at_tail = load_block(readiness, channels.tail_cell[first])
+                    at_head = load_block(readiness, channels.head_cell[first])
+                else:
+                    at_tail = gather_block(channels.tail_cell, first, readiness)
+                    at_head = gather_block(channels.head_cell, first, readiness)
+                rates = load_block(walker.weights, first) * at_tail * at_head
+                store(walker.leaves, first, rates)
+                columns = columns + rates
+            store(walker.columns, square, columns)
+            total = total + columns
+        walker.groups[group] = lane_sum(total)
 
 
 @hot

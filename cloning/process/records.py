@@ -13,13 +13,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cloning.runtime.primitives import Floats, Indices
+from cloning.runtime.compiling import kernel
+from cloning.runtime.primitives import Floats, Indices, Words, aligned
 
 States = NDArray[np.uint8]
 
+# No kernel on these records allocates, and counting references to some sixty arrays would cost more than an event does.
+hot = kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True)
+cold = kernel(_nrt=False, no_cpython_wrapper=True)
+
 BLOCK_BITS = 4
 BLOCK = 1 << BLOCK_BITS
-"""Channels are summed in blocks of this many, and blocks in groups. A group holds channels of one rule only."""
+"""Channels lie in blocks of this many, and as many blocks make a square, which is summed column by column.
+
+A group is one or more squares, and holds channels of one rule only.
+"""
 
 FUNCTIONS = 4
 """The functions of `Dwell` are updated this many at a time."""
@@ -69,19 +77,24 @@ class Rows(NamedTuple):
 class Dwell(NamedTuple):
     """Functions of the configuration that are integrated over time: a term for each node, and one for each link.
 
-    A node's `neighbours` are those at the other end of any of its links; `is_head` marks those that it links to.
-    `on_nodes` is by node, state and function. Each sum over links has weights of the links out and in, a table in
-    `on_pairs` by the two states and by function, and in `paired` the first of its `FUNCTIONS` functions.
+    A node's `neighbours` are those at the other end of any of its links; `is_head` marks those that it links to, and
+    `is_tail` those that link to it. `pairs` lists each two neighbours once, and the first one's entry for the second.
+    `on_nodes` is by node, state and function, and all 0 unless `by_node`.
+    Each sum over links has weights of the links out and in, a table in `on_pairs` by the two states and by function,
+    and in `paired` the first of its `FUNCTIONS` functions.
     `integrated` names the observable of each function from the third on.
     """
 
+    by_node: bool
     on_nodes: Floats
     on_pairs: Floats
     paired: Indices
     integrated: Indices
     offsets: Indices
     neighbours: Indices
+    pairs: Indices
     is_head: NDArray[np.bool_]
+    is_tail: NDArray[np.bool_]
     weight_out: Floats
     weight_in: Floats
 
@@ -144,23 +157,27 @@ class Tables(NamedTuple):
 class Walker(NamedTuple):
     """A configuration, unpacked, with all that is kept up to date as it changes.
 
+    octets: the same memory as `states`, eight nodes to a word.
     neighbours, counting_rates: by counting rule and node, the number counted, and the rule's true rate there.
     weights: each channel's `rate` times its cluster terms; right only while the channel can fire.
-    leaves, blocks, groups: the sums of the guided rates, before the count factors.
+    changes: room to list nodes, and the row of `Couplings.factors` for the change of each.
+    leaves, columns, groups: the sums of the guided rates, before the count factors.
     running: the sum of the guided rates before each group, and last the whole.
     """
 
     states: States
+    octets: Words
     counts: Indices
     neighbours: NDArray[np.int32]
     counting_rates: Floats
     dwell: Floats
     fields: Floats
+    changes: NDArray[np.int64]
     codes: NDArray[np.int32]
     readiness: Floats
     weights: Floats
     leaves: Floats
-    blocks: Floats
+    columns: Floats
     groups: Floats
     running: Floats
     rule_factors: Floats
@@ -171,20 +188,23 @@ def new_walker(tables: Tables) -> Walker:
     channels, rows = tables.channels, tables.rows
     (rules, tallies), states = tables.count_factors.shape[:2], tables.dwell.on_nodes.shape[1]
     nodes, size = len(tables.dwell.offsets) - 1, len(channels.rate)
-    readiness = np.zeros(len(rows.before) * rows.stride + BLOCK)
+    octets = np.zeros(rows.stride // 8, np.uint64)  # vectors load a whole block of states
+    readiness = aligned(np.zeros(len(rows.before) * rows.stride + BLOCK))
     readiness[: rows.stride] = 1.0
     return Walker(
-        np.zeros(rows.stride, np.uint8)[:nodes],  # vectors load a whole block of states
+        octets.view(np.uint8)[:nodes],
+        octets[: -(-nodes // 8)],
         np.zeros(tallies, np.uint32),
         np.zeros((len(rows.counting), nodes), np.int32),
-        np.zeros((len(rows.counting), rows.stride)),
-        np.zeros(tables.dwell.on_nodes.shape[2]),
-        np.ones((states, rows.stride)),
+        aligned(np.zeros((len(rows.counting), rows.stride))),
+        aligned(np.zeros(tables.dwell.on_nodes.shape[2])),
+        aligned(np.ones((states, rows.stride))),
+        np.zeros((nodes + 4, 2), np.int64),
         tables.clusters.first_code.copy(),
         readiness,
-        channels.rate.copy(),
-        np.zeros(size),
-        np.zeros(size // BLOCK),
+        aligned(channels.rate),
+        aligned(np.zeros(size)),
+        aligned(np.zeros(size // BLOCK)),
         np.zeros(len(channels.group_rule)),
         np.zeros(len(channels.group_rule) + 1),
         np.ones(rules),

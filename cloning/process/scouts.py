@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cloning.process.packing import pack, unpack
 from cloning.process.process import Process
-from cloning.process.rates import change_states, channel_rate, hot, pack, rebuild, total_rate, unpack
-from cloning.process.records import BLOCK_BITS, ESCAPE, POTENTIAL, Tables, Walker, new_walker
+from cloning.process.rates import change_states, channel_rate, rebuild, total_rate
+from cloning.process.records import BLOCK_BITS, ESCAPE, POTENTIAL, Tables, Walker, hot, new_walker
 from cloning.runtime.compiling import kernel
 from cloning.runtime.primitives import Floats, Indices, Words, keep_loops_plain, random_uniform, random_word
 

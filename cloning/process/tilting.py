@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 from cloning.chain import ModelFault
 from cloning.process.process import Process, Rule, rounded
 from cloning.process.records import BLOCK, BLOCK_BITS, ESCAPE, FUNCTIONS, POTENTIAL, Channels, Dwell, Rows
-from cloning.runtime.primitives import Floats
+from cloning.runtime.primitives import Floats, aligned
 
 Numbers = NDArray[np.int64]
 _FEWEST_IN_VECTOR_BLOCK = 5
@@ -224,6 +224,8 @@ def _dwell(process: Process, tilt: Floats) -> Dwell:
     lists = ([function for function, *_ in sums], integrated, around.pattern.indptr, around.pattern.indices)
     paired, observables, offsets, neighbours = (np.array(values, np.uint32) for values in lists)
     tables = np.array([table for _, table, _ in sums]).reshape(-1, FUNCTIONS, states, states)
-    on_nodes, tables = np.moveaxis(on_nodes, 0, -1).copy(), np.moveaxis(tables, 1, -1).copy()
-    is_head = around.out_and_in(np.ones(len(process.heads)))[0] > 0
-    return Dwell(on_nodes, tables, paired, observables, offsets, neighbours, is_head, *weights.swapaxes(0, 1).copy())
+    on_nodes, tables = aligned(np.moveaxis(on_nodes, 0, -1)), aligned(np.moveaxis(tables, 1, -1))
+    owners = np.repeat(np.arange(process.nodes), np.diff(around.pattern.indptr))
+    pairs = np.column_stack([owners, neighbours, np.arange(len(owners))])[owners < neighbours].astype(np.uint32)
+    by_entry = *(around.out_and_in(np.ones(len(process.heads))) > 0), *weights.swapaxes(0, 1).copy()
+    return Dwell(bool(on_nodes.any()), on_nodes, tables, paired, observables, offsets, neighbours, pairs, *by_entry)

@@ -80,6 +80,27 @@ load_block, load_functions = _loader(BLOCK), _loader(FUNCTIONS)
 
 
 @intrinsic
+def load_column(context: Any, array: Any, first: Any) -> Any:
+    """The same lane of successive blocks: `array[first + k * BLOCK]`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start = builder.bitcast(_address(context, builder, signature, arguments, 1), ir.DoubleType().as_pointer())
+        result = ir.VectorType(ir.DoubleType(), BLOCK)(None)
+        for lane in range(BLOCK):
+            result = builder.insert_element(
+                result, builder.load(builder.gep(start, [_INDEX(lane * BLOCK)])), _INDEX(lane)
+            )
+        return result
+
+    return Lanes(BLOCK)(array, first), generate
+
+
+@intrinsic
+def zero_block(context: Any) -> Any:
+    return Lanes(BLOCK)(), lambda *_: ir.VectorType(ir.DoubleType(), BLOCK)(None)
+
+
+@intrinsic
 def store(context: Any, array: Any, first: Any, lanes: Lanes) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments, lanes.width), align=8)

@@ -22,11 +22,21 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _LOG_TWO = math.log(2)
+_CACHE_LINE = 64
 
 
 def derive_key(*parts: object) -> np.uint64:
     """The key of the random stream that `parts` name."""
     return np.uint64(int.from_bytes(hashlib.blake2b(repr(parts).encode(), digest_size=8).digest(), "little"))
+
+
+def aligned(values: Floats) -> Floats:
+    """A copy that starts on a cache line, so that no vector of it straddles two."""
+    room = np.empty(values.size + _CACHE_LINE // 8)
+    first = -room.ctypes.data % _CACHE_LINE // 8
+    copy = room[first : first + values.size].reshape(values.shape)
+    copy[...] = values
+    return copy
 
 
 @njit(inline="always")

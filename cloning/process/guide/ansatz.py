@@ -14,11 +14,11 @@ from cloning.process.records import BLOCK, Clusters, Couplings, Tables
 from cloning.process.starts import dead_counts
 from cloning.process.tilting import Numbers, TiltedProcess
 from cloning.process.tilting import tilted as lay_out
-from cloning.runtime.primitives import Floats, Indices
+from cloning.runtime.primitives import Floats, Indices, aligned
 
 # The cost of an event, in nanoseconds on one processor. Only ratios matter: they decide between guides.
 _BASE_COST, _LINK_COST, _PARTNER_COST, _UPDATE_COST = 90.0, 2.0, 8.0, 4.5
-_VECTOR_COST, _GATHER_COST, _TEST_COST, _CLUSTER_COST = 5.5, 16.0, 3.0, 2.3
+_VECTOR_COST, _GATHER_COST, _TEST_COST, _CLUSTER_COST = 4.5, 14.0, 3.0, 2.3
 _OPEN_SHARE = 0.4  # of the channels, roughly, can fire at any moment
 _MOST_ENTRIES = 30_000_000
 
@@ -197,7 +197,7 @@ class Ansatz:
             if local < self.cost:
                 self._rescan, self.cost, reach = False, local, nearby
         self._reach, self._cluster_reach = _lists(reach), _lists(by_cluster)
-        per_node = 6 * nodes + _LINK_COST * len(tilted.dwell.neighbours)
+        per_node = 3 * nodes + _LINK_COST * len(tilted.dwell.pairs)
         self.rebuilding_cost = per_node + 2 * rescanning + spreading.sum() / 2 + open_cost.sum() * bool(members.nnz)
         self._partners = partners
 
@@ -215,7 +215,7 @@ class Ansatz:
         for a, b in np.ndindex(free, free):
             exponents[a, 0, b] = np.bincount(entries, np.append(values[:, a, b], values[:, b, a]), len(partners))
         exponents[:, 1] = -exponents[:, 0]
-        factors = np.exp(exponents).reshape(2 * free, free, len(partners))
+        factors = aligned(np.exp(exponents).reshape(2 * free, free, len(partners)))
         return Couplings(self._everyone, offsets.astype(np.uint32), partners.astype(np.uint32), factors)
 
     def _count_factors(self, coefficients: Floats) -> Floats:

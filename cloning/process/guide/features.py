@@ -10,10 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cloning.process.guide.ansatz import FeatureTables
-from cloning.process.rates import choose_channel, pack, rebuild, total_rate, unpack
-from cloning.process.records import BLOCK_BITS, ESCAPE, POTENTIAL, Tables, Walker, new_walker
+from cloning.process.packing import pack, unpack
+from cloning.process.rates import choose_channel, rebuild, total_rate
+from cloning.process.records import BLOCK, BLOCK_BITS, ESCAPE, POTENTIAL, Tables, Walker, cold, new_walker
+from cloning.process.vectors import load_block, store, zero_block
 from cloning.runtime.compiling import kernel
-from cloning.runtime.primitives import Floats, Words, keep_loops_plain, random_uniform
+from cloning.runtime.primitives import Floats, Words, aligned, keep_loops_plain, random_uniform
+
+_FEATURE, _DRIFT = 0, 1
 
 
 class Snapshot(NamedTuple):
@@ -34,8 +38,11 @@ class Snapshot(NamedTuple):
 def inspect(tables: Tables, layout: FeatureTables, size: int, words: Words) -> Snapshot:
     """`size` is the number of coefficients."""
     features, drifts = np.zeros((2, words.shape[1], size))
-    scalars, flow = np.zeros((4, words.shape[1])), np.zeros(layout.node_index.shape)
-    _inspect(tables, new_walker(tables), layout, np.ascontiguousarray(words), features, drifts, scalars, flow)
+    scalars, (nodes, states) = np.zeros((4, words.shape[1])), layout.node_index.shape
+    blocks = (
+        aligned(np.zeros((*rows, 2, BLOCK))) for rows in ((nodes * bool(layout.pair_nodes.size), states), (size,))
+    )
+    _inspect(tables, new_walker(tables), layout, np.ascontiguousarray(words), features, drifts, scalars, *blocks)
     features[:, 0] = drifts[:, 0] = 0.0
     return Snapshot(features, drifts, *scalars)
 
@@ -71,9 +78,12 @@ def _inspect(
     features: Floats,
     drifts: Floats,
     scalars: Floats,
-    flow: Floats,
+    by_node: Floats,
+    by_coefficient: Floats,
 ) -> None:
-    """`flow[node, state]` is the drift of the node's being in that state."""
+    """`by_node[node, state]` gathers the feature of the node's being in that state, and its drift, a lane to a walker.
+
+    `by_coefficient` does so for the pair terms. Both start as 0."""
     keep_loops_plain()
     channels, clusters, states, basis = tables.channels, tables.clusters, walker.states, layout.count_basis
     for column in range(words.shape[1]):
@@ -81,8 +91,7 @@ def _inspect(
         rebuild(tables, walker)
         scalars[0, column] = total_rate(tables, walker)
         scalars[1, column], scalars[2, column] = walker.dwell[ESCAPE], walker.dwell[POTENTIAL]
-        feature, drift = features[column], drifts[column]
-        flow[:] = 0.0
+        feature, drift, lane = features[column], drifts[column], column % BLOCK
         # Listing the open channels first spares a branch that no processor could predict.
         found = np.uint64(0)
         for leaf in range(np.uint64(len(channels.rate) * (len(feature) > 1))):
@@ -98,8 +107,8 @@ def _inspect(
                 tail, head = channels.tail[channel], channels.head[channel]
                 for end in range(1 + (tail != head)):
                     node = head if end else tail
-                    flow[node, channels.after[rule, end]] += rate
-                    flow[node, states[node]] -= rate
+                    by_node[node, channels.after[rule, end], _DRIFT, lane] += rate
+                    by_node[node, states[node], _DRIFT, lane] -= rate
             for entry in range(layout.static_offsets[channel], layout.static_offsets[channel + np.uint64(1)]):
                 drift[layout.static_index[entry]] += rate * layout.static_changes[entry]
             if len(walker.codes):
@@ -110,19 +119,10 @@ def _inspect(
         scalars[3, column] = opened
         for node in range(len(states)):
             feature[layout.node_index[node, states[node]]] += 1.0
+        for node in range(len(by_node)):
+            by_node[node, states[node], _FEATURE, lane] = 1.0
         for code in walker.codes:
             feature[layout.cell_index[code]] += 1.0
-        for pair in range(len(layout.pair_nodes)):
-            i, j = layout.pair_nodes[pair, 0], layout.pair_nodes[pair, 1]
-            if flow.shape[1] == 2:
-                index = layout.pair_index[pair, 1, 1]
-                feature[index] += states[i] & states[j]
-                drift[index] += flow[i, 1] * states[j] + flow[j, 1] * states[i]
-                continue
-            feature[layout.pair_index[pair, states[i], states[j]]] += 1.0
-            for state in range(1, flow.shape[1]):
-                drift[layout.pair_index[pair, state, states[j]]] += flow[i, state]
-                drift[layout.pair_index[pair, states[i], state]] += flow[j, state]
         for tally in range(len(basis)):
             first, count = layout.count_first[tally], np.int64(walker.counts[tally])
             if first == 0:
@@ -136,3 +136,35 @@ def _inspect(
                     for spline in range(basis.shape[2]):
                         after = basis[tally, count + layout.count_changes[rule, tally], spline]
                         drift[first + spline] += rate * (after - basis[tally, count, spline])
+        if len(layout.pair_nodes) and (lane == BLOCK - 1 or column == words.shape[1] - 1):
+            _add_pairs(layout, by_node, by_coefficient, features, drifts, column - lane)
+
+
+@cold
+def _add_pairs(
+    layout: FeatureTables, by_node: Floats, by_coefficient: Floats, features: Floats, drifts: Floats, first: int
+) -> None:
+    """The pair terms of the block of walkers from `first` on, side by side in vector lanes. Clears `by_node`."""
+    keep_loops_plain()
+    states = by_node.shape[1]
+    for pair in range(len(layout.pair_nodes)):
+        for a in range(1, states):
+            here = (layout.pair_nodes[pair, 0] * states + a) * 2 * BLOCK
+            is_in, flow = load_block(by_node, here), load_block(by_node, here + BLOCK)
+            for b in range(1, states):
+                there = (layout.pair_nodes[pair, 1] * states + b) * 2 * BLOCK
+                other, cell = (
+                    load_block(by_node, there),
+                    layout.pair_index[pair, np.uint64(a), np.uint64(b)] * 2 * BLOCK,
+                )
+                drift = flow * other + is_in * load_block(by_node, there + BLOCK)
+                store(by_coefficient, cell, load_block(by_coefficient, cell) + is_in * other)
+                store(by_coefficient, cell + BLOCK, load_block(by_coefficient, cell + BLOCK) + drift)
+    for lane in range(min(BLOCK, len(features) - first)):
+        for index in range(len(by_coefficient)):
+            features[first + lane, index] += by_coefficient[index, _FEATURE, lane]
+            drifts[first + lane, index] += by_coefficient[index, _DRIFT, lane]
+    for cell in range(0, by_node.size, BLOCK):
+        store(by_node, cell, zero_block())
+    for cell in range(0, by_coefficient.size, BLOCK):
+        store(by_coefficient, cell, zero_block())

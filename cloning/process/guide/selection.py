@@ -44,7 +44,7 @@ _THINNED = 2.0  # the variance of the log weights over a whole iteration
 _TAIL = 3.0  # by which a run's noise exceeds what small groups see of it
 _MOST_FEATURES = 4_000_000  # in the snapshots of one crowd
 _SPOILT = 2.0  # the rise in the spread rate at which polishing is undone; a slight one is the tail coming into view
-_PAIR_COST, _PRODUCT_COST = 1.5, 0.06  # nanoseconds, as in `ansatz`
+_PAIR_COST, _PRODUCT_COST = 0.4, 0.06  # nanoseconds, as in `ansatz`
 
 
 class Learner:
