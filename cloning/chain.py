@@ -3,12 +3,14 @@
 A new kind of chain is a folder with a class that meets `Chain`, and a mover that meets `population.mover.Mover`.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 from cloning.population.mover import Mover
-from cloning.population.replica import Plan
+from cloning.population.population import LONGEST_INTERVAL
+from cloning.population.replica import BURN_IN, Plan
 from cloning.runtime.checkpointer import Checkpointer, report_or_stop
 from cloning.runtime.primitives import Floats, Words
 from cloning.runtime.ranks import Ranks
@@ -82,12 +84,18 @@ class FirstSize(NamedTuple):
 
     move_cost: the fixed work of moving a walker once, however few its jumps, in walker-steps.
     spare: the most walker-steps to spend on what no verdict depends on.
+    longest_interval: the most steps between two resamplings, beyond which a walker's move saves less than it loses.
+    least_burn_in: the share of a long round that is left out.
+    run_in: the steps for which the starting walkers have been cloned already.
     """
 
     walkers: int
     lag: int
-    move_cost: float
-    spare: float
+    move_cost: float = 0.0
+    spare: float = math.inf
+    longest_interval: int = LONGEST_INTERVAL
+    least_burn_in: float = BURN_IN
+    run_in: float = 0.0
 
 
 @dataclass(frozen=True)

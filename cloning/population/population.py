@@ -19,7 +19,7 @@ from cloning.population.mover import Mover, Propagation
 from cloning.runtime.primitives import Floats, Indices, Words, derive_key
 from cloning.runtime.ranks import Ranks
 
-_LONGEST_INTERVAL = 4096
+LONGEST_INTERVAL = 4096
 _SPREAD_TO_LENGTHEN, _SPREAD_TO_SHORTEN = 0.3, 0.9  # relative variance of the weights at the end of a generation
 
 
@@ -45,8 +45,10 @@ class Counters:
 
 
 class Population:
-    def __init__(self, mover: Mover, size: int, replica: int, name: str, ranks: Ranks) -> None:
-        self.mover, self.size, self.ranks = mover, size, ranks
+    def __init__(
+        self, mover: Mover, size: int, replica: int, name: str, ranks: Ranks, longest_interval: int = LONGEST_INTERVAL
+    ) -> None:
+        self.mover, self.size, self.ranks, self._longest_interval = mover, size, ranks, longest_interval
         # Ranks own whole chunks, and sums over walkers go chunk by chunk, so they do not depend on the split.
         self.chunk = max(min(size // 64, 256), -(-size // 16384))
         chunks = -(-size // self.chunk)
@@ -111,7 +113,7 @@ class Population:
         if spread * self.size > _SPREAD_TO_SHORTEN * live_before:
             counters.resampling_interval = max(1, moves // 2)
         elif spread * self.size < _SPREAD_TO_LENGTHEN * live_before and moves == counters.resampling_interval:
-            counters.resampling_interval = min(2 * moves, _LONGEST_INTERVAL)
+            counters.resampling_interval = min(2 * moves, self._longest_interval)
         return propagation
 
     def advance(self, steps: int) -> None:

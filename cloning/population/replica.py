@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 
 from cloning.population.ancestry import BLOCKS, PAIRS, TALLIED, Ancestry
 from cloning.population.mover import Mover
-from cloning.population.population import Counters, Population
+from cloning.population.population import LONGEST_INTERVAL, Counters, Population
 from cloning.population.snapshots import Snapshots
 from cloning.runtime.checkpointer import Arrays, Checkpointer, Request, Stopped
 from cloning.runtime.primitives import Floats
 from cloning.runtime.ranks import Ranks
 
 Result = TypeVar("Result")
+BURN_IN = 1 / 4  # of a round
+_AMPLE_BURN_IN = 12  # blocks, beyond which the share may fall to `Plan.least_burn_in`
 _MOST_BINS = 64
 _STORED_NAMES = {"ticks": "generations"}  # as format 1 checkpoints name the fields of a record
 _WORK_BETWEEN_POLLS = 2_000_000  # walker-steps on each rank
@@ -33,6 +35,8 @@ class Plan:
     replicas: int
     most_work: float
     tallies_links: bool = True
+    longest_interval: int = LONGEST_INTERVAL
+    least_burn_in: float = BURN_IN
 
     @property
     def blocks(self) -> int:
@@ -45,7 +49,8 @@ class Plan:
 
     @property
     def burn_in_bins(self) -> int:
-        return min(max(self.bins // 4, BLOCKS), self.bins - 1)
+        share = min(BURN_IN, max(self.least_burn_in, _AMPLE_BURN_IN / max(self.blocks, 1)))
+        return min(max(int(self.bins * share), BLOCKS), self.bins - 1)
 
     @property
     def burn_in(self) -> int:
@@ -143,10 +148,12 @@ class _Replica:
         return self._finish()
 
     def _set_up(self) -> None:
-        layout, bins = self.mover.layout, self.plan.bins
-        self.population = Population(self.mover, self.plan.walkers, self.replica, self.name, self.ranks)
+        layout, plan, bins = self.mover.layout, self.plan, self.plan.bins
+        self.population = Population(
+            self.mover, plan.walkers, self.replica, self.name, self.ranks, plan.longest_interval
+        )
         self.ancestry = Ancestry(self.population)
-        self.tallies = np.zeros((2, len(TALLIED), layout.tagged_links * self.plan.tallies_links), np.int64)
+        self.tallies = np.zeros((2, len(TALLIED), layout.tagged_links * plan.tallies_links), np.int64)
         self.series: Arrays = {
             "blocks": np.zeros(bins),
             "growth": np.zeros(bins),

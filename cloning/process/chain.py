@@ -9,6 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cloning.chain import Course, FirstSize, Footprint, Preparation, Setup, Timing
+from cloning.population.population import LONGEST_INTERVAL
 from cloning.process.bounds import termwise_bounds
 from cloning.process.guide.selection import Learner
 from cloning.process.horizon import FEWEST_STEPS, fading_stages, regauging
@@ -24,12 +25,15 @@ from cloning.process.tunnelling import admixture
 from cloning.runtime.primitives import Floats, Words
 from cloning.settings import Settings
 from cloning.statistics.phases import Standing, learnt_record, race
+from cloning.statistics.sizing import plan_of
 
 _FEWEST_EVENTS_IN_STEP = 8
 _SPREAD_IN_STEP = 0.4  # the variance of the log weights that one step may add
 _FIRST_WALKERS, _LAG_IN_CORRELATION_TIMES = 128, 2
 _FAR_BELOW = 4  # of its rough errors; a phase so far under the floor gets no more than a short run
 _SPARE_EVENTS = 4e6
+_GENERATION_COST = 1.0  # of resampling, in events for each walker
+_LEAST_BURN_IN = 1 / 8  # the walkers start from where learning left them
 _DECISIVE_GAIN = 3.0  # of ln Z, by which a faster phase may outweigh the small chance of reaching it
 _BYTES_PER_CHANNEL, _LEARNING_BYTES = 600, 1 << 27
 
@@ -78,8 +82,14 @@ class ProcessChain:
             caveat = (
                 f"one configuration proves that the SCGF belongs to a phase that the walkers do not stay in{remedy}"
             )
-        setup = replace(setup, admixture=self._admixture(learnt, records), mean_caveat=standing.mean_caveat)
-        return replace(setup, loose_bounds=bounds, findings=findings, caveat=caveat)
+        return replace(
+            setup,
+            loose_bounds=bounds,
+            findings=findings,
+            caveat=caveat,
+            mean_caveat=standing.mean_caveat,
+            admixture=self._admixture(learnt, records),
+        )
 
     def prepare_horizon(self, tilt: Floats, start: Words | None, length: float, preparation: Preparation) -> Course:
         """`start` is a packed configuration, or None for the process's own start."""
@@ -111,7 +121,9 @@ class ProcessChain:
         tolerance = settings.tolerance / (1.0 if settings.relative else self.unit)
         is_tilted = self.process.survival or bool(np.any(tilt * (self._at_events + self._per_time)))
         guided = is_tilted and settings.guide == "auto"
-        learner = Learner(tilted(self.process, tilt), guided, tolerance, settings.relative, work)
+        first = plan_of(FirstSize(_FIRST_WALKERS, _LAG_IN_CORRELATION_TIMES), settings, 0.0)
+        first_round = first.walkers * first.replicas * (settings.steps or first.steps)
+        learner = Learner(tilted(self.process, tilt), guided, tolerance, first_round, work)
         # The order of a threaded product's sums depends on the number of threads.
         with threadpool_limits(1):
             return learner, remembered(work, partial(find_phases, learner, self._state_names, start, home))
@@ -134,6 +146,11 @@ class ProcessChain:
         scales = np.append(driven or phase.pace, mean_scales(self.process)) * self.unit
         strength = float(np.abs(tilt) @ (self._at_events + self._per_time * max(time, step)))
         lag = max(2, math.ceil(_LAG_IN_CORRELATION_TIMES * time / step))
+        # Taking up a walker costs less as 1 / interval, and the noise grows as spread rate × interval.
+        move_cost = ansatz.rebuilding_cost / ansatz.cost
+        interval = math.sqrt((move_cost + _GENERATION_COST) / phase.pace / (phase.spread_rate + 1e-300)) / step
+        longest = max(1, round(min(interval, LONGEST_INTERVAL)))
+        size = FirstSize(_FIRST_WALKERS, lag, move_cost, _SPARE_EVENTS, longest, _LEAST_BURN_IN, phase.run_in / step)
         return Setup(
             mover,
             guided=bool(phase.kept),
@@ -142,7 +159,7 @@ class ProcessChain:
             log_scale=phase.pace * step * (1 + 2.0**-RATE_BITS / 1e-13 * min(1.0, strength + self.process.survival)),
             timing=Timing(step / self.unit, scales),
             unseen_loss=1.0 if self.process.survival else min(1.0, 3 * strength),
-            first_size=FirstSize(_FIRST_WALKERS, lag, ansatz.rebuilding_cost / ansatz.cost, _SPARE_EVENTS),
+            first_size=size,
             survey=partial(survey, mover, self.unit, preparation),
         )
 

@@ -16,6 +16,7 @@ class LearntPhase(NamedTuple):
 
     kept: the numbers of the guide's families among the candidates.
     variances: of the local rate, without the guide and with it.
+    run_in: the time for which the pool has been cloned in crowds.
     is_rival: whether it may be the fastest.
     """
 
@@ -28,6 +29,7 @@ class LearntPhase(NamedTuple):
     spread_rate: float
     correlation_time: float
     pace: float
+    run_in: float
     is_rival: bool
     coefficients: Floats
     pool: Words

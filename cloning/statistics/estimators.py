@@ -71,20 +71,22 @@ def summarise(records: list[Record], plan: Plan, setup: Setup) -> Summary:
         totals = np.add.reduceat(np.array([getattr(record, field) for record in records]), edges, axis=1)
         return totals / blocks.reshape(-1, *[1] * (totals.ndim - 2))
 
-    sums = per_block("sums")
-    quantities = Batches(np.concatenate([per_block("growth")[..., None], sums[:, :, MEASURED]], axis=2) / span)
-    lengths = records[0].blocks[plan.burn_in_bins :]
+    def batched(totals: Floats) -> Batches:
+        return Batches(np.add.reduceat(totals, edges - plan.burn_in_bins, axis=1) / blocks[:, np.newaxis] / span)
+
+    sums, lengths = per_block("sums"), records[0].blocks[plan.burn_in_bins :]
     totals = np.array([np.column_stack([record.growth, record.sums[:, MEASURED]]) for record in records])
-    steadied, end_error = shared_swings(totals[:, plan.burn_in_bins :], lengths)
-    steady = Batches(np.add.reduceat(steadied, edges - plan.burn_in_bins, axis=1) / blocks[:, np.newaxis] / span)
-    correction = population_bias_correction(steady, blocks.mean(), span)
+    quantities = batched(totals := totals[:, plan.burn_in_bins :])
+    steadied, end_error = shared_swings(totals, lengths)
+    correction = population_bias_correction(batched(steadied), blocks.mean(), span)
     (drift_allowance, drift), (start_allowance, start_difference) = quantities.drift(), quantities.start_difference()
     ancestors = 1 / float(per_block("kinship").mean())
     memory = _Memory(sums, per_block("products"), span, ancestors)
     burn_in_error = np.max([drift_allowance, start_allowance / 2, end_error / (blocks.sum() * span)], axis=0)
     lag_error = np.append(0.0, memory.mean_error)
     if setup.first_size:  # the chain has many bodies
-        start, lasting = slow_mode_errors(*memory.tail, 2 * plan.walkers * correction[0], span, blocks.sum() * span)
+        durations = span, (setup.first_size.run_in + plan.burn_in) * step, blocks.sum() * span
+        start, lasting = slow_mode_errors(*memory.tail, 2 * plan.walkers * correction[0], *durations)
         burn_in_error[0], lag_error[1:] = max(burn_in_error[0], start), lag_error[1:] + lasting
     # Where sweeps give bounds, the guide is all but exact, or the bounds show what the walkers miss.
     if setup.bounds is None:

@@ -52,9 +52,8 @@ class Rounds:
         self.outcome = Outcome(UNENDING, 0)
         # Without a ceiling, passages may never end.
         most_work = max(walkers, 4096) * steps * _LONGEST_PASSAGE * (self.setup.bounds is not None)
-        self._run(
-            Plan(walkers, steps, lag, self.settings.replicas, max(most_work, self.budget / self.settings.replicas))
-        )
+        plan = first_plan(self.settings, self.setup, self.budget)
+        self._run(replace(plan, walkers=walkers, steps=steps, lag=lag, most_work=max(most_work, plan.most_work)))
         return replace(self.outcome, reason=self.outcome.reason or self.setup.mean_caveat, fluxes=self._fluxes())
 
     def until_precise(self) -> Outcome:

@@ -19,7 +19,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cloning.chain import Setup
+from cloning.chain import FirstSize, Setup
 from cloning.population.replica import Plan
 from cloning.runtime.primitives import Floats
 from cloning.settings import Settings
@@ -37,7 +37,8 @@ _FIRST_WALKERS, _FIRST_WALKERS_WITH_PASSAGES, _FIRST_LAG = 512, 64, 4
 _FEWEST_BATCHES = 4  # fewer replicas than this run longer, to give as many independent stretches
 
 # Shares of the goal.
-_BIAS_SHARE = 0.2  # what the finite-population bias may take
+_BIAS_SHARE, _MOST_BIAS_SHARE = 0.2, 0.6  # what the finite-population bias should take, and may in a round that is kept
+_HIDDEN_BIAS = 1.5  # by which a short round of many bodies understates it, as their slow modes add to it
 _LEAST_NOISE_SHARE = 1 / 3  # what the noise may always take, however large the other terms
 _FAR_INSIDE = 1 / 3
 _NOISE_MARGIN = 1.2  # the noise is itself estimated, to about this factor
@@ -47,7 +48,8 @@ _MOST_WALKER_GROWTH, _MOST_WORK_GROWTH = 16.0, 64.0
 _WALKER_GROWTH_ON_FAILURE = 4.0  # a failed check gives no size to aim for
 _ANCESTOR_MARGIN = 1.4
 _LEAST_WORK_GROWTH, _WORTHWHILE_GROWTH = 1.5, 1.2  # what is asked for, and what must be affordable, for a new round
-_MOST_COPIES = 4  # of its replicas that a round may grow to; beyond, a fresh one wastes little and has less bias
+_LEAST_TOP_UP, _PART_OF_THE_WAY = 1.2, 0.7  # a factor on the replicas, and the power of it that is added at a time
+_MOST_COPIES = 4, 6  # of its replicas that a round may grow to, and with dear steps; a fresh one has less bias
 _USABLE_BUDGET = 0.95  # the work of a round is known only roughly beforehand
 
 # Correlations between blocks two apart.
@@ -70,10 +72,15 @@ _SPARE_SHARE = 1 / 16  # of the budget, for the covariances and fluxes, which no
 
 def first_plan(settings: Settings, setup: Setup, budget: float) -> Plan:
     usual = (_FIRST_WALKERS_WITH_PASSAGES, 1) if setup.mover.layout.passages else (_FIRST_WALKERS, _FIRST_LAG)
-    walkers, lag = (setup.first_size or usual)[:2]
-    walkers, lag = settings.walkers or walkers, settings.lag or lag
+    return plan_of(setup.first_size or FirstSize(*usual), settings, budget)
+
+
+def plan_of(size: FirstSize, settings: Settings, budget: float) -> Plan:
+    """The first round, where the user's choices go before the chain's."""
+    walkers, lag = settings.walkers or size.walkers, settings.lag or size.lag
     blocks = 2 * FEWEST_BLOCKS * max(1, _FEWEST_BATCHES // settings.replicas)
-    return Plan(walkers, blocks * lag, lag, settings.replicas, budget / settings.replicas)
+    plan = Plan(walkers, blocks * lag, lag, settings.replicas, budget / settings.replicas)
+    return replace(plan, longest_interval=size.longest_interval, least_burn_in=size.least_burn_in)
 
 
 def next_plan(
@@ -100,14 +107,18 @@ def next_plan(
     more_walkers = max(_walker_factor(last), _WALKER_GROWTH_ON_FAILURE if "walkers" in remedies else 1.0)
     if hints:  # too few ancestors would waste the round
         more_walkers = max(more_walkers, _ANCESTOR_MARGIN * FEWEST_ANCESTORS / _ancestors_at(last, lengthen))
-    effort = max(_effort_factor(last, more_walkers), _flux_factor(fluxes.noise if fluxes else 0.0, spare))
+    # Where steps are dear, a round aims no higher than its goal, and is topped up if it falls short.
+    effort = _effort_factor(last, more_walkers, 1.0 if hints else _NOISE_MARGIN, _LEAST_WORK_GROWTH)
+    effort = max(effort, _flux_factor(fluxes.noise if fluxes else 0.0, spare))
     room = _USABLE_BUDGET * left / (work * lengthen * prolong)
     is_hopeless = lengthen < 2 and effort > _HOPELESS * room and room < _HOPELESS
     if None in remedies or is_hopeless or room < 1 or (lengthen == effort == 1 and not remedies):
         return None
-    most_copies = min(room + 1, _MOST_COPIES * settings.replicas / plan.replicas)
-    if lengthen == prolong == more_walkers == 1 and not remedies and math.ceil(effort) <= most_copies:
-        return replace(plan, replicas=plan.replicas * math.ceil(effort))
+    if lengthen == prolong == 1 and not remedies:
+        at_once = plan.replicas * math.ceil(effort) if more_walkers == 1 else math.inf
+        replicas = _topped_up(last, effort) if hints else at_once
+        if replicas <= min((room + 1) * plan.replicas, _MOST_COPIES[bool(hints)] * settings.replicas):
+            return replace(plan, replicas=int(replicas))
     # While the time scale is unknown, populations stay as small as they can.
     more_walkers = min(more_walkers, _MOST_WALKER_GROWTH, room)
     effort = min(effort, _MOST_WORK_GROWTH if lengthen * prolong < 2 else 1.0, room)
@@ -118,7 +129,8 @@ def next_plan(
     pooled = plan.replicas / settings.replicas
     blocks = int(plan.blocks * prolong * max(1.0, effort * pooled * plan.walkers / walkers))
     worthwhile = lag > plan.lag or walkers * blocks >= _WORTHWHILE_GROWTH * pooled * plan.walkers * plan.blocks
-    return Plan(walkers, blocks * lag, lag, settings.replicas, 2 * left / settings.replicas) if worthwhile else None
+    plan = replace(plan, walkers=walkers, steps=blocks * lag, lag=lag, replicas=settings.replicas)
+    return replace(plan, most_work=2 * left / settings.replicas) if worthwhile else None
 
 
 def next_lag(rounds: Sequence[Assessment], too_short: bool = False, boldly: bool = False) -> int:
@@ -141,7 +153,8 @@ def _limited_by(last: Assessment, error: Floats) -> bool:
 
 def _walker_factor(last: Assessment) -> float:
     """Bias falls as 1 / walkers, and surviving ancestors grow in proportion."""
-    for_bias = np.max((last.half_widths > last.goal) * np.abs(last.summary.correction) / (_BIAS_SHARE * last.goal))
+    share = _BIAS_SHARE / (_HIDDEN_BIAS if last.setup.first_size else 1)
+    for_bias = np.max((last.half_widths > last.goal) * np.abs(last.summary.correction) / (share * last.goal))
     return max(
         1.0, float(for_bias), min(2 * FEWEST_ANCESTORS, SURVIVING_SHARE * last.plan.walkers) / last.summary.ancestors
     )
@@ -153,7 +166,19 @@ def _ancestors_at(last: Assessment, lengthen: float) -> float:
     return walkers / (1 + lengthen * (walkers / last.summary.ancestors - 1))
 
 
-def _effort_factor(last: Assessment, more_walkers: float) -> float:
+def _topped_up(last: Assessment, afresh: float) -> float:
+    """The next number of replicas, in pairs for the two starts. It goes part of the way, as the noise is roughly known.
+
+    Infinite if the bias leaves too little room, or a fresh round of `afresh` times the work would cost less.
+    """
+    copies, wide = _effort_factor(last, 1.0, 1.0, _LEAST_TOP_UP), last.half_widths > last.goal
+    is_biased = np.any(wide & (np.abs(last.summary.correction) > _MOST_BIAS_SHARE * last.goal))
+    if is_biased or copies - 1 > afresh:
+        return math.inf
+    return 2 * math.ceil(last.plan.replicas * copies**_PART_OF_THE_WAY / 2)
+
+
+def _effort_factor(last: Assessment, more_walkers: float, margin: float, least: float) -> float:
     """Noise falls as the root of the work, and must fit in what the other errors leave of the goal."""
     wide = last.half_widths > last.goal
     others = (
@@ -161,8 +186,8 @@ def _effort_factor(last: Assessment, more_walkers: float) -> float:
     )
     summary = last.summary
     noise = np.hypot(np.hypot(summary.noise, summary.burn_in_error / 2), last.unseen) + summary.lag_error / 2
-    factors = (_NOISE_MARGIN * noise / np.maximum(last.goal - others, _LEAST_NOISE_SHARE * last.goal)) ** 2
-    return float(np.max(np.maximum(factors[wide], _LEAST_WORK_GROWTH), initial=1.0))
+    factors = (margin * noise / np.maximum(last.goal - others, _LEAST_NOISE_SHARE * last.goal)) ** 2
+    return float(np.max(np.maximum(factors[wide], least), initial=1.0))
 
 
 def _flux_factor(noise: float, spare: float) -> float:

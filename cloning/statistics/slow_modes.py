@@ -9,7 +9,8 @@ bias that is left after two lags by
     σ ρ² √(C(3) / ρ³) = σ √(ρ C(3)).
 
 An error that lasts a time τ makes a line's log weight spread at the rate v = 2 σ² / τ, which gives σ.
-The start of a run likewise leaves about σ² in ln Z, which fades in the burn-in.
+The start of a run likewise leaves about σ² in ln Z, which fades in the burn-in: by ρ a block at first, and
+in a long one at least as the inverse of its length.
 """
 
 import math
@@ -19,11 +20,14 @@ import numpy as np
 from cloning.runtime.primitives import Floats
 
 _LONGEST_MODE = 16  # lags; half of the shortest round
-_FADING_IN_BURN_IN = 3  # blocks, and not the eight that it has, since a tail that is a power of the time fades slowly
+_SHORTEST_BURN_IN, _FADING_IN_IT = (
+    8,
+    3,
+)  # blocks; only some count, since a tail that is a power of the time fades slowly
 
 
 def slow_mode_errors(
-    second: Floats, third: Floats, spread_rate: float, lag: float, duration: float
+    second: Floats, third: Floats, spread_rate: float, lag: float, burn_in: float, duration: float
 ) -> tuple[float, Floats]:
     """The allowance for the start in the growth rate, and that for the lag in each mean.
 
@@ -31,5 +35,6 @@ def slow_mode_errors(
     """
     staying = np.minimum(1.0, third / np.maximum(second, 1e-300))
     sigma = math.sqrt(min(1.0, max(spread_rate, 0.0) * _LONGEST_MODE * lag / 2))
-    start = sigma**2 * float(staying.max(initial=0)) ** _FADING_IN_BURN_IN / duration
+    start = sigma**2 * float(staying.max(initial=0)) ** _FADING_IN_IT / duration
+    start /= max(1.0, burn_in / (_SHORTEST_BURN_IN * lag))
     return start, sigma * np.sqrt(staying * third) / lag

@@ -14,11 +14,14 @@ def test_the_allowance_covers_the_bias_that_an_error_in_the_guide_leaves(lags):
     and so by σ ρ² two lags before it. A block's sum is `LAG` times x."""
     sigma, fading = 0.2, np.exp(-1 / lags)
     second, third = (np.array([LAG**2 * fading**apart]) for apart in (2, 3))
-    _, allowance = slow_mode_errors(second, third, 2 * sigma**2 / (lags * LAG), LAG, 100 * LAG)
+    _, allowance = slow_mode_errors(second, third, 2 * sigma**2 / (lags * LAG), LAG, 8 * LAG, 100 * LAG)
     assert allowance[0] == pytest.approx(sigma * fading**2 * np.sqrt(16 / lags))
 
 
 def test_nothing_is_allowed_without_a_slow_mode_or_under_a_perfect_guide():
     one, zero = np.ones(1), np.zeros(1)
-    for start, lag in (slow_mode_errors(one, zero, 0.1, LAG, 100), slow_mode_errors(one, one, 0.0, LAG, 100)):
+    for start, lag in (
+        slow_mode_errors(one, zero, 0.1, LAG, 8 * LAG, 100),
+        slow_mode_errors(one, one, 0.0, LAG, 8 * LAG, 100),
+    ):
         assert start == lag[0] == 0

@@ -77,10 +77,13 @@ class Sample:
     gain: float
 
     @property
+    def is_crowded(self) -> bool:
+        return self.words.shape[1] > GROUPS * GROUP_WALKERS
+
+    @property
     def scgf(self) -> float:
         """The mean local rate reads low by about half the spread rate, and that of a crowd by far less."""
-        walkers = self.words.shape[1] // GROUPS
-        return self.mean + self.spread_rate / 2 / (walkers if walkers > GROUP_WALKERS else 1)
+        return self.mean + self.spread_rate / 2 / (self.words.shape[1] // GROUPS if self.is_crowded else 1)
 
     @property
     def error(self) -> float:

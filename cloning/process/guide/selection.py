@@ -33,15 +33,16 @@ _OVERSHOOT, _MOST_RETREATS = 4.0, 2  # a step that raises the spread rate so man
 _DRIFTING = 4.0  # a promised gain of this many spread rates shows walkers on their way to another phase
 _EASY = 0.02  # a spread of log weights in one correlation time under which ancestral lines last
 _BEARABLE = 0.15  # one under which enough of them last for the first round
-_FIRST_ROUND, _LONG_ROUND = 65_536, 3e7  # the correlation times that its walkers cover, and events that are many
+_LONG_ROUND = 3e7  # events
 _NOISE_OVERHEAD = 10  # of a round that meets the tolerance, over one standard error's worth of work
 _FIRST_GAP = 1 / 256  # events a node; a snapshot reads every node, so fewer would not be cheaper
 _MOST_COEFFICIENTS, _MOST_FAILURES = 640, 4
 _HELD = 0.3  # the share of a seed's escape rate under which terms on nodes hold it well enough
 _LINGERING = 0.08  # a correlation at the longest lag seen, above which the walkers should be watched for longer
 _CROWDS, _POLISHING_ITERATIONS = (16, 8, 4), 4  # times the walkers of a group
+_POLISHED = 0.03  # as `_SETTLED`, for a crowd
 _THINNED = 2.0  # the variance of the log weights over a whole iteration
-_TAIL = 3.0  # by which a run's noise exceeds what small groups see of it
+_POLISHING_SHARE = 1.0  # of what `_pays` allows
 _MOST_FEATURES = 4_000_000  # in the snapshots of one crowd
 _SPOILT = 2.0  # the rise in the spread rate at which polishing is undone; a slight one is the tail coming into view
 _PAIR_COST, _PRODUCT_COST = 0.4, 0.06  # nanoseconds, as in `ansatz`
@@ -50,14 +51,15 @@ _PAIR_COST, _PRODUCT_COST = 0.4, 0.06  # nanoseconds, as in `ansatz`
 class Learner:
     """Learns guides for one process at one tilt, from any start. Its methods are collective.
 
-    `tolerance` is in the process's own unit of time; if `relative`, it is a share of the SCGF.
+    `tolerance` is in the process's own unit of time, unless it is a share of the SCGF. `first_round` is the number of
+    correlation times that all the walkers of the first round will cover.
     """
 
     def __init__(
-        self, tilted: TiltedProcess, guided: bool, tolerance: float, relative: bool, work: Preparation
+        self, tilted: TiltedProcess, guided: bool, tolerance: float, first_round: int, work: Preparation
     ) -> None:
         self.tilted, self.work, self.plain = tilted, work, Ansatz(tilted)
-        self._tolerance, self._relative = tolerance, relative
+        self._tolerance, self._first_round = tolerance, first_round
         self._waiting = candidates(tilted) if guided else iter(())
         self._candidates: list[tuple[Family, ...]] = []
         self._ansatzes: dict[tuple[int, ...], Ansatz] = {(): self.plain}
@@ -122,11 +124,13 @@ class Learner:
         is_loosened = not best.correction.any()
         if is_loosened or self._suffices(best) or best.spread_rate * best.span * gap / best.gap < _THINNED:
             return best
-        affordable = (times for times in _CROWDS if times <= room and self._pays(best, times * cost / _TAIL))
+        affordable = (times for times in _CROWDS if times <= room and self._pays(best, times * cost / _POLISHING_SHARE))
         crowd = next(affordable, _CROWDS[-1])
         latest = first = self._sample(ansatz, best.coefficients, np.repeat(best.words, crowd, axis=1), gap)
         for _ in range(_POLISHING_ITERATIONS - 1):
             latest = self._sample(ansatz, latest.coefficients + latest.correction, latest.words, gap)
+            if latest.gain < _POLISHED * latest.spread_rate:
+                break
         return best if latest.spread_rate > _SPOILT * first.spread_rate or loosened(latest) is not None else latest
 
     def _fit(self, first: Sample) -> Iterator[Sample]:
@@ -189,13 +193,13 @@ class Learner:
 
     def _suffices(self, latest: Sample) -> bool:
         """Whether the first round is long, and precise enough already. A richer guide would only slow it."""
-        exposure = _FIRST_ROUND * latest.correlation_time
+        exposure = self._first_round * latest.correlation_time
         is_precise = _NOISE_OVERHEAD * latest.spread_rate < exposure * self._goal(latest) ** 2
         lines_last = latest.spread_rate * latest.correlation_time < _BEARABLE
         return is_precise and lines_last and exposure * latest.rate > _LONG_ROUND
 
     def _goal(self, latest: Sample) -> float:
-        return self._tolerance * (max(abs(latest.scgf), latest.error) if self._relative else 1.0)
+        return self._tolerance * (max(abs(latest.scgf), latest.error) if self.work.settings.relative else 1.0)
 
     def _iteration_cost(self, ansatz: Ansatz, latest: Sample) -> float:
         each = latest.gap * latest.rate * ansatz.cost + 3 * ansatz.rebuilding_cost
