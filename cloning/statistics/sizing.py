@@ -38,10 +38,10 @@ _FEWEST_BATCHES = 4  # fewer replicas than this run longer, to give as many inde
 
 # Shares of the goal.
 _BIAS_SHARE, _MOST_BIAS_SHARE = 0.2, 0.6  # what the finite-population bias should take, and may in a round that is kept
-_HIDDEN_BIAS = 1.5  # by which a short round of many bodies understates it, as their slow modes add to it
 _LEAST_NOISE_SHARE = 1 / 3  # what the noise may always take, however large the other terms
 _FAR_INSIDE = 1 / 3
 _NOISE_MARGIN = 1.2  # the noise is itself estimated, to about this factor
+_AIMING_SHORT = 0.9
 
 # How far one round may go beyond the last, whose errors are too rough for a longer extrapolation.
 _MOST_WALKER_GROWTH, _MOST_WORK_GROWTH = 16.0, 64.0
@@ -107,8 +107,8 @@ def next_plan(
     more_walkers = max(_walker_factor(last), _WALKER_GROWTH_ON_FAILURE if "walkers" in remedies else 1.0)
     if hints:  # too few ancestors would waste the round
         more_walkers = max(more_walkers, _ANCESTOR_MARGIN * FEWEST_ANCESTORS / _ancestors_at(last, lengthen))
-    # Where steps are dear, a round aims no higher than its goal, and is topped up if it falls short.
-    effort = _effort_factor(last, more_walkers, 1.0 if hints else _NOISE_MARGIN, _LEAST_WORK_GROWTH)
+    # Where steps are dear, a round aims a little short, and is then topped up.
+    effort = _effort_factor(last, more_walkers, _AIMING_SHORT if hints else _NOISE_MARGIN, _LEAST_WORK_GROWTH)
     effort = max(effort, _flux_factor(fluxes.noise if fluxes else 0.0, spare))
     room = _USABLE_BUDGET * left / (work * lengthen * prolong)
     is_hopeless = lengthen < 2 and effort > _HOPELESS * room and room < _HOPELESS
@@ -116,7 +116,7 @@ def next_plan(
         return None
     if lengthen == prolong == 1 and not remedies:
         at_once = plan.replicas * math.ceil(effort) if more_walkers == 1 else math.inf
-        replicas = _topped_up(last, effort) if hints else at_once
+        replicas = _topped_up(last, more_walkers) if hints else at_once
         if replicas <= min((room + 1) * plan.replicas, _MOST_COPIES[bool(hints)] * settings.replicas):
             return replace(plan, replicas=int(replicas))
     # While the time scale is unknown, populations stay as small as they can.
@@ -153,8 +153,7 @@ def _limited_by(last: Assessment, error: Floats) -> bool:
 
 def _walker_factor(last: Assessment) -> float:
     """Bias falls as 1 / walkers, and surviving ancestors grow in proportion."""
-    share = _BIAS_SHARE / (_HIDDEN_BIAS if last.setup.first_size else 1)
-    for_bias = np.max((last.half_widths > last.goal) * np.abs(last.summary.correction) / (share * last.goal))
+    for_bias = np.max((last.half_widths > last.goal) * np.abs(last.summary.correction) / (_BIAS_SHARE * last.goal))
     return max(
         1.0, float(for_bias), min(2 * FEWEST_ANCESTORS, SURVIVING_SHARE * last.plan.walkers) / last.summary.ancestors
     )
@@ -166,14 +165,14 @@ def _ancestors_at(last: Assessment, lengthen: float) -> float:
     return walkers / (1 + lengthen * (walkers / last.summary.ancestors - 1))
 
 
-def _topped_up(last: Assessment, afresh: float) -> float:
+def _topped_up(last: Assessment, more_walkers: float) -> float:
     """The next number of replicas, in pairs for the two starts. It goes part of the way, as the noise is roughly known.
 
-    Infinite if the bias leaves too little room, or a fresh round of `afresh` times the work would cost less.
+    Infinite if the bias leaves too little room, or a fresh round with `more_walkers` would cost less.
     """
     copies, wide = _effort_factor(last, 1.0, 1.0, _LEAST_TOP_UP), last.half_widths > last.goal
     is_biased = np.any(wide & (np.abs(last.summary.correction) > _MOST_BIAS_SHARE * last.goal))
-    if is_biased or copies - 1 > afresh:
+    if is_biased or copies - 1 > _effort_factor(last, more_walkers, _NOISE_MARGIN, 1.0):
         return math.inf
     return 2 * math.ceil(last.plan.replicas * copies**_PART_OF_THE_WAY / 2)
 

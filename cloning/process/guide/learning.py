@@ -34,7 +34,6 @@ _ROUNDING = 1e-18  # a variance of the log weights that is none
 _FEW_CHANNELS = 12  # with so few open, one jump changes much, and the next few are looked at too
 _MOST_GAIN = 1.5  # spread rates
 _LOOK_AHEAD = 4  # snapshots
-_BY_DESCENDANTS = 0.75  # the share of a configuration's importance; with all of it, the fit is noisy and overshoots
 
 
 class _Group(NamedTuple):
@@ -139,7 +138,8 @@ def sample(ansatz: Ansatz, coefficients: Floats, words: Words, gap: float, name:
     # A snapshot tells of no more time than a channel takes to fire, however long the gap before it.
     informed = min(gap, 2 * float(channels.mean()) / max(float(rate.mean()), 1e-300)) or gap
     spread_rate = float(memory[0] + 2 * lasting.sum() + loss) / gap
-    given = [group.moments for group in groups], span, informed * local.size, float(rate.mean())
+    trust = spread_rate / 2 * (words.shape[1] > GROUPS * GROUP_WALKERS)
+    given = [group.moments for group in groups], span, informed * local.size, float(rate.mean()), trust
     solved = correction_from(ansatz, coefficients, *given) if work.ranks.rank == 0 else (coefficients, 0.0)
     correction, gain = work.ranks.broadcast(solved)
     # No guide can gain much more than the spread rate. A promise beyond it comes from walkers that are still drifting.
@@ -211,7 +211,7 @@ def _run_group(ansatz: Ansatz, mover: ProcessMover, snapshots: int, name: str, g
     series = [[each.local_rate, each.rate, each.escape, each.potential, each.open_channels] for each in seen]
     return _Group(
         words,
-        moments(seen, later, _importance(parents_of) if is_crowd else np.ones(line.shape), snapshots * mover.step),
+        moments(seen, later, _descendants(parents_of) if is_crowd else np.ones(line.shape)),
         np.array(series).swapaxes(0, 1),
         sums.mean(axis=1) / (snapshots * mover.step),
         products / (snapshots - np.arange(len(products))),
@@ -219,12 +219,12 @@ def _run_group(ansatz: Ansatz, mover: ProcessMover, snapshots: int, name: str, g
     )
 
 
-def _importance(parents_of: np.ndarray) -> Floats:
+def _descendants(parents_of: np.ndarray) -> Floats:
     descendants = np.ones(parents_of.shape)
     for _ in range(_LOOK_AHEAD):
         for snapshot, parents in enumerate(parents_of[1:]):
             descendants[snapshot] = np.bincount(parents, descendants[snapshot + 1], len(parents))
-    return 1 + _BY_DESCENDANTS * (descendants - 1)
+    return descendants
 
 
 def _thinned(log_weights: Floats, is_alive: np.ndarray, offset: float) -> np.ndarray:

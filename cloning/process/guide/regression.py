@@ -8,6 +8,11 @@ The guide is right when the local rate E = (Lh)/h is the same everywhere. Changi
 is solved over their configurations. That is least-squares temporal-difference learning (Bradtke and Barto, Machine
 Learning 22, 33, 1996), and needs no reversibility. The discount γ and a ridge keep δ to what the sample can tell.
 A coefficient that it tells nothing of shrinks, or a move that the guide had once shut would never be tried again.
+
+That lowers the spread rate v of one line's log weight. But if ε is the error in ln h, a population's noise is about
+v exp(Var ε), and an error along a slow mode adds much to Var ε and little to v. Crowds measure Cov(φ, ε), as the shift
+in the mean of φ when configurations count by their descendants. A Newton step on the logarithm of the noise then adds
+κ Cov(φ, φ) δ on the left and κ Cov(φ, ε) on the right, with κ = v / 2.
 """
 
 import math
@@ -24,6 +29,7 @@ from cloning.runtime.primitives import Floats
 SUCCESSORS = 3
 """How many jumps on from each snapshot are looked at too, where any are."""
 
+_BY_DESCENDANTS = 0.75  # their share in a configuration's importance; with all of it, the fit is noisy and overshoots
 _DISCOUNT = 0.5  # over the time that an iteration spans
 _RIDGE = 2.0  # a feature that changed in no more events than this has its step halved
 _FORGETTING = 0.25  # the share by which a coefficient that the sample says nothing of shrinks in an iteration
@@ -33,46 +39,55 @@ _LONGEST_STEP, _LONGEST_MEAN_STEP = 1.5, 0.6  # of a log rate, anywhere and on a
 
 
 class Moments(NamedTuple):
-    """One group's covariances about its own means. `mean_change` is the mean of γφ - Aφ, and last that of E."""
+    """One group's covariances about its own means: of φ with itself, with -Aφ, and with E.
 
+    mean_change: the mean of -Aφ, and last that of E.
+    selection: how much the mean of φ moves when each configuration counts as often as it has descendants.
+    """
+
+    covariance: Floats
     matrix: Floats
     pull: Floats
     mean_feature: Floats
     mean_change: Floats
+    selection: Floats
 
 
-def moments(seen: list[Snapshot], later: list[Snapshot], importance: Floats, span: float) -> Moments:
-    """From snapshots over a time `span`, and `later` either their successors or nothing.
+def moments(seen: list[Snapshot], later: list[Snapshot], descendants: Floats) -> Moments:
+    """From snapshots, and `later` either their successors or nothing.
 
-    `importance` is by snapshot and walker, and has a mean of 1.
+    `descendants` is by snapshot and walker, and has a mean of 1.
     """
+    importance = 1 + _BY_DESCENDANTS * (descendants - 1)
     features, drifts, rate, escape, potential, _ = (np.concatenate(each) for each in zip(*seen, *later, strict=True))
     local, weights = rate - escape - potential, _weights(seen, later, importance)
     centre = weights @ features
     features -= centre
     weighted = features * weights[:, np.newaxis]
-    changes = _DISCOUNT / span * features - drifts
+    matrix = -weighted.T @ drifts
     if later:
-        turning = weighted.T @ drifts
-        matrix = _DISCOUNT / span * weighted.T @ features + (turning.T - turning) / 2
-        matrix += _dirichlet_form(seen, later, importance)
-    else:
-        matrix = weighted.T @ changes
-    return Moments(matrix, weighted.T @ local, centre, np.append(weights @ changes, weights @ local))
+        matrix = (matrix - matrix.T) / 2 + _dirichlet_form(seen, later, importance)
+    selection = -_weights(seen, later, np.ones(importance.shape)) @ features / _BY_DESCENDANTS
+    mean_change = np.append(-weights @ drifts, weights @ local)
+    return Moments(weighted.T @ features, matrix, weighted.T @ local, centre, mean_change, selection)
 
 
 def correction_from(
-    ansatz: Ansatz, coefficients: Floats, groups: list[Moments], span: float, exposure: float, rate: float
+    ansatz: Ansatz, coefficients: Floats, groups: list[Moments], span: float, exposure: float, rate: float, trust: float
 ) -> tuple[Floats, float]:
     """The step in the coefficients, and the rise in the mean local rate that a full one promises.
 
     `exposure` is the time that all the snapshots together tell of, and `rate` the mean guided escape rate.
+    `trust` is κ, or 0 where descendants were not counted.
     """
-    matrices, pulls, centres, changes = (np.array(column) for column in zip(*groups, strict=True))
+    covariances, matrices, pulls, centres, changes, selections = (
+        np.array(column) for column in zip(*groups, strict=True)
+    )
     between = (centres - centres.mean(axis=0)).T @ (changes - changes.mean(axis=0)) / len(groups)
-    matrix = matrices.mean(axis=0) + between[:, :-1] + _DISCOUNT / span * np.atleast_2d(np.cov(centres.T, bias=True))
+    covariance = covariances.mean(axis=0) + np.atleast_2d(np.cov(centres.T, bias=True))
+    matrix = matrices.mean(axis=0) + between[:, :-1] + (_DISCOUNT / span + trust) * covariance
     ridge = _ridge(ansatz) / exposure
-    pull = pulls.mean(axis=0) + between[:, -1] - _FORGETTING * ridge @ coefficients
+    pull = pulls.mean(axis=0) + between[:, -1] + trust * selections.mean(axis=0) - _FORGETTING * ridge @ coefficients
     step = np.linalg.solve(matrix + ridge, pull)
     gain = abs(float(step @ pull))
     mean_step = math.sqrt(2 * gain / max(rate, 1e-300))

@@ -39,12 +39,12 @@ _FIRST_GAP = 1 / 256  # events a node; a snapshot reads every node, so fewer wou
 _MOST_COEFFICIENTS, _MOST_FAILURES = 640, 4
 _HELD = 0.3  # the share of a seed's escape rate under which terms on nodes hold it well enough
 _LINGERING = 0.08  # a correlation at the longest lag seen, above which the walkers should be watched for longer
-_CROWDS, _POLISHING_ITERATIONS = (16, 8, 4), 4  # times the walkers of a group
-_POLISHED = 0.03  # as `_SETTLED`, for a crowd
+_CROWDS, _POLISHING_ITERATIONS = (32, 16, 8, 4), 4  # times the walkers of a group
 _THINNED = 2.0  # the variance of the log weights over a whole iteration
-_POLISHING_SHARE = 1.0  # of what `_pays` allows
 _MOST_FEATURES = 4_000_000  # in the snapshots of one crowd
-_SPOILT = 2.0  # the rise in the spread rate at which polishing is undone; a slight one is the tail coming into view
+_SPOILT = (
+    2.0  # the rise in the spread rate at which a polished guide is refused; a slight one is the tail coming into view
+)
 _PAIR_COST, _PRODUCT_COST = 0.4, 0.06  # nanoseconds, as in `ansatz`
 
 
@@ -124,14 +124,14 @@ class Learner:
         is_loosened = not best.correction.any()
         if is_loosened or self._suffices(best) or best.spread_rate * best.span * gap / best.gap < _THINNED:
             return best
-        affordable = (times for times in _CROWDS if times <= room and self._pays(best, times * cost / _POLISHING_SHARE))
+        affordable = (times for times in _CROWDS if times <= room and self._pays(best, times * cost))
         crowd = next(affordable, _CROWDS[-1])
         latest = first = self._sample(ansatz, best.coefficients, np.repeat(best.words, crowd, axis=1), gap)
         for _ in range(_POLISHING_ITERATIONS - 1):
             latest = self._sample(ansatz, latest.coefficients + latest.correction, latest.words, gap)
-            if latest.gain < _POLISHED * latest.spread_rate:
-                break
-        return best if latest.spread_rate > _SPOILT * first.spread_rate or loosened(latest) is not None else latest
+            if latest.spread_rate <= _SPOILT * first.spread_rate and loosened(latest) is None:
+                best = latest
+        return best
 
     def _fit(self, first: Sample) -> Iterator[Sample]:
         sound = None
