@@ -21,7 +21,7 @@ from cloning.chain import Preparation
 from cloning.population.mover import Propagation
 from cloning.process.events import DEAD
 from cloning.process.guide.ansatz import Ansatz
-from cloning.process.guide.features import Snapshot, inspect, successors
+from cloning.process.guide.features import inspect, successors
 from cloning.process.guide.regression import SUCCESSORS, Moments, correction_from, moments
 from cloning.process.mover import ProcessMover, from_pool
 from cloning.runtime.primitives import Floats, Words, derive_key
@@ -37,7 +37,7 @@ _LOOK_AHEAD = 4  # snapshots
 
 
 class _Group(NamedTuple):
-    """`series` has E, both escape rates, the potential and the open channels, by snapshot and walker."""
+    """`series` has E, both escape rates, the potential and the open channels, for each walker at each snapshot."""
 
     words: Words
     moments: Moments
@@ -131,7 +131,7 @@ def sample(ansatz: Ansatz, coefficients: Floats, words: Words, gap: float, name:
     span, starts = snapshots * gap, np.split(words, GROUPS, axis=1)
     run = partial(_run_group, ansatz, mover, snapshots, name)
     groups = work.ranks.map(lambda group, _: run(group, starts[group].copy()), range(GROUPS))
-    local, rate, escape, potential, channels = np.concatenate([group.series for group in groups], axis=2)
+    local, rate, escape, potential, channels = np.concatenate([group.series for group in groups], axis=1)
     memory = np.mean([group.memory for group in groups], axis=0)
     lasting = np.minimum.accumulate(np.maximum(memory[1:], 0.0))
     loss = -math.log(np.mean([group.survival for group in groups]))
@@ -182,10 +182,8 @@ def _run_group(ansatz: Ansatz, mover: ProcessMover, snapshots: int, name: str, g
     sums, log_weights = np.zeros((mover.layout.sums, walkers)), np.zeros(walkers)
     # Each walker inherits its ancestors' log weights, gap by gap, which give their correlations in time.
     line, products, owed = np.zeros((snapshots, walkers)), np.zeros(snapshots // 2), np.zeros(walkers)
-    seen: list[Snapshot] = []
-    later: list[Snapshot] = []
     is_crowd, parents_of = walkers > GROUP_WALKERS, np.tile(np.arange(walkers), (snapshots, 1))
-    look, alive = partial(inspect, mover.tables, ansatz.features, ansatz.size), 0
+    visited, alive = [], 0
     for snapshot in range(snapshots):
         before = words.copy()
         mover.run(Propagation(key, snapshot, 1, 0, False), words, sums, log_weights)
@@ -202,17 +200,17 @@ def _run_group(ansatz: Ansatz, mover: ProcessMover, snapshots: int, name: str, g
                 owed[:] = 0.0
         else:
             words = before
-        seen.append(look(words))
-        if seen[0].open_channels.mean() < _FEW_CHANNELS and ansatz.size > 1:
-            ahead = words
-            for jump in range(SUCCESSORS):
-                ahead = successors(mover.tables, ahead, derive_key(int(key), snapshot, jump))
-                later.append(look(ahead))
-    series = [[each.local_rate, each.rate, each.escape, each.potential, each.open_channels] for each in seen]
+        visited.append(words.copy())
+    look, ahead = partial(inspect, mover.tables, ansatz.features, ansatz.size), np.hstack(visited)
+    seen, later = look(ahead), []
+    for jump in range(SUCCESSORS * bool(seen.open_channels[:walkers].mean() < _FEW_CHANNELS and ansatz.size > 1)):
+        ahead = successors(mover.tables, ahead, derive_key(int(key), jump))
+        later.append(look(ahead))
+    series = [seen.local_rate, seen.rate, seen.escape, seen.potential, seen.open_channels]
     return _Group(
         words,
-        moments(seen, later, _descendants(parents_of) if is_crowd else np.ones(line.shape)),
-        np.array(series).swapaxes(0, 1),
+        moments(seen, later, _descendants(parents_of).ravel() if is_crowd else np.ones(line.size)),
+        np.array(series),
         sums.mean(axis=1) / (snapshots * mover.step),
         products / (snapshots - np.arange(len(products))),
         max(alive, 0.5) / (snapshots * walkers),

@@ -53,13 +53,13 @@ class Moments(NamedTuple):
     selection: Floats
 
 
-def moments(seen: list[Snapshot], later: list[Snapshot], descendants: Floats) -> Moments:
-    """From snapshots, and `later` either their successors or nothing.
+def moments(seen: Snapshot, later: list[Snapshot], descendants: Floats) -> Moments:
+    """`later` has nothing, or where the configurations `seen` are after each of their next jumps.
 
-    `descendants` is by snapshot and walker, and has a mean of 1.
+    `descendants` has an entry for each of those seen, and a mean of 1.
     """
     importance = 1 + _BY_DESCENDANTS * (descendants - 1)
-    features, drifts, rate, escape, potential, _ = (np.concatenate(each) for each in zip(*seen, *later, strict=True))
+    features, drifts, rate, escape, potential, _ = (np.concatenate(each) for each in zip(seen, *later, strict=True))
     local, weights = rate - escape - potential, _weights(seen, later, importance)
     centre = weights @ features
     features -= centre
@@ -94,34 +94,28 @@ def correction_from(
     return step / max(1.0, mean_step / _LONGEST_MEAN_STEP, ansatz.greatest_change(step) / _LONGEST_STEP), gain
 
 
-def _weights(seen: list[Snapshot], later: list[Snapshot], importance: Floats) -> Floats:
+def _weights(seen: Snapshot, later: list[Snapshot], importance: Floats) -> Floats:
     """The share of the time that each configuration stands for, those `seen` and then their successors.
 
     Snapshots miss short-lived configurations, which a guide that is wrong about them makes shorter-lived still.
     Successors meet them in proportion to their rate, and the two samples are joined by the balance heuristic (Veach and
     Guibas, SIGGRAPH 1995).
     """
-    rates = np.array([each.rate for each in seen])
-    if not later or not rates.any():
-        return np.append(importance / rates.size, np.zeros(len(later) * rates.shape[1]))
-    paces, onward = rates / rates.mean(), np.array([each.rate for each in later]) / rates.mean()
-    is_alive = np.array([each.escape > 0 for each in later])
-    reached = is_alive * np.repeat(importance * paces, SUCCESSORS, axis=0)
-    weights = np.append(importance / (1 + SUCCESSORS * paces), reached / (1 + SUCCESSORS * onward))
+    if not later or not seen.rate.any():
+        return np.append(importance / len(importance), np.zeros(len(later) * len(importance)))
+    paces = [each.rate / seen.rate.mean() for each in (seen, *later)]
+    met = [importance, *((each.escape > 0) * importance * paces[0] for each in later)]
+    weights = np.ravel(met) / (1 + SUCCESSORS * np.ravel(paces))
     return weights / weights.sum()
 
 
-def _dirichlet_form(seen: list[Snapshot], later: list[Snapshot], importance: Floats) -> Floats:
+def _dirichlet_form(seen: Snapshot, later: list[Snapshot], importance: Floats) -> Floats:
     """Half the mean of rate Δφ Δφ, which is the symmetric part of Cov(φ, -Aφ) where walkers are stationary.
 
     Thinning makes them far from that when single jumps lose much weight. This form stays positive all the same.
     """
-    steps = []
-    for number, first in enumerate(seen):
-        chain = [first, *later[number * SUCCESSORS : (number + 1) * SUCCESSORS]]
-        scale = np.sqrt(first.rate * importance[number])[:, np.newaxis]
-        steps += [(b.features - a.features) * scale for a, b in pairwise(chain)]
-    differences = np.concatenate(steps)
+    scale = np.sqrt(seen.rate * importance)[:, np.newaxis]
+    differences = np.concatenate([(b.features - a.features) * scale for a, b in pairwise([seen, *later])])
     return differences.T @ differences / (2 * len(differences))
 
 
