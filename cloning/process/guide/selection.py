@@ -7,6 +7,7 @@ first round, so on a large network learning ends once that round would do. Costs
 clock, so that the choice depends on the seed alone.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -26,6 +27,7 @@ from cloning.runtime.primitives import Words
 _OVERHEAD = 25  # of a whole run, with its burn-in and its earlier rounds, over one standard error's worth of work
 _LEAST_GAIN = 0.85  # the share of the cost that a family must get below; spread rates are known to about 10%
 _ITERATIONS, _MOST_ITERATIONS = 4, 12  # that a family usually takes, and may take
+_MOST_WHILE_CLIMBING = 36
 _SETTLED = 0.1  # a promised gain under this share of the spread rate is not worth another iteration
 _STEADY = 1.5  # the most that the gap between snapshots may still grow in a settled iteration
 _AT_REST = 0.5  # summed deviations; walkers whose traits moved by more are still on their way, and are no phase
@@ -152,7 +154,12 @@ class Learner:
 
     def _iterate(self, latest: Sample) -> Iterator[Sample]:
         retreats = drifting = 0
-        for iteration in range(_MOST_ITERATIONS):
+        recent: deque[float] = deque(maxlen=_ITERATIONS)
+        for iteration in range(_MOST_WHILE_CLIMBING):
+            recent.append(latest.scgf)
+            # Walkers that still climb are on their way somewhere, and to stop them would make a phase of the way.
+            if iteration >= _MOST_ITERATIONS and latest.scgf - recent[0] < latest.error:
+                return
             before, gap = latest, latest.next_gap
             if before.lingering > _LINGERING and self._is_worth(
                 before, 8 * self._iteration_cost(before.ansatz, before)
