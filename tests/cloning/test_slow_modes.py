@@ -18,6 +18,12 @@ def test_the_allowance_covers_the_bias_that_an_error_in_the_guide_leaves(lags):
     assert allowance[0] == pytest.approx(sigma * fading**2 * np.sqrt(16 / lags))
 
 
+def test_the_allowance_for_the_start_falls_as_the_inverse_of_a_long_burn_in():
+    tail = np.array([1.0]), np.array([0.5])
+    starts = [slow_mode_errors(*tail, 1.0, LAG, blocks * LAG, 100)[0] for blocks in (4, 8, 32)]
+    assert starts == pytest.approx(np.array([1, 1, 1 / 4]) * 0.5**3 / 100)
+
+
 def test_nothing_is_allowed_without_a_slow_mode_or_under_a_perfect_guide():
     one, zero = np.ones(1), np.zeros(1)
     for start, lag in (

@@ -76,6 +76,21 @@ def test_learning_ends_once_a_long_first_round_is_precise_enough(monkeypatch):
     assert "links" not in terms(0.05) and "links" in terms(1e-3)
 
 
+def test_a_round_that_falls_short_is_topped_up_with_pairs_of_replicas():
+    problem, tilt = rw.Problem(glauber_ring(10), {"k": rw.events()}), {"k": -0.3}
+    runs = [rw.clone(problem, tilt, seed=seed, guide="none", tolerance=2e-3, fluxes=False) for seed in range(3)]
+    for run in runs:
+        assert_agrees(run, rw.solve(problem, tilt), 2e-3)
+    assert any(run.diagnostics["replicas"] % 8 for run in runs)
+    assert not any(run.diagnostics["replicas"] % 2 for run in runs)
+
+
+@pytest.mark.parametrize(("steps", "burn_in"), [(64, 16), (128, 24), (1280, 160)])
+def test_the_burn_in_of_a_process_falls_from_a_quarter_to_an_eighth(steps, burn_in):
+    estimate = rw.clone(three_on_a_ring(), {"j": -0.5}, seed=1, walkers=16, steps=steps, lag=2, fluxes=False)
+    assert estimate.diagnostics["burn_in"] == burn_in
+
+
 def test_the_bias_of_a_small_unguided_population_is_corrected():
     problem, tilt = three_on_a_ring(), {"j": -1.5}
     estimate = rw.clone(problem, tilt, seed=1, guide="none", walkers=12, steps=2400, lag=4, fluxes=False)
