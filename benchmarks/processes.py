@@ -23,7 +23,8 @@ from cloning.process.guide import families, selection
 
 HEISENBERG = 234.310534  # from E/N = -0.67155267(5): Chen and Heyl, Nature Physics 20, 1476 (2024)
 TASEP = 52.345972632  # the Bethe ansatz: Derrida and Lebowitz, Phys. Rev. Lett. 80, 209 (1998)
-PEER_SETTINGS = [(0.16, 256, 0.1, 400), (0.16, 256, 0.4, 120)]  # the guide's β, walkers, the step, steps
+PEER_SETTINGS = [(0.16, 256, 0.4, 1200)]  # the guide's β, walkers, the step, the duration
+SEEDS = range(1, 6)
 SCGF_ALONE = {"mean_tolerance": 1.0, "fluxes": False, "seed": 1}
 HOP = {"hop": rw.Rule(["full", "empty"], ["empty", "full"], 1)}
 
@@ -76,21 +77,27 @@ def event_rows() -> Iterator[list[str]]:
 
 
 def peer_rows(python: str) -> Iterator[list[str]]:
-    """The peer's time to the goal is scaled from a short run, as the square of its error. Its energy is 100 - θ/2."""
+    """The peer's time to the goal is scaled as the square of its error. Its energy is 100 - θ/2.
+
+    It is given the narrowest of its look-backs' intervals that hold the published value.
+    """
     goal = 1e-4 * HEISENBERG
 
     def row(name: str, value: float, half: float, taken: float, events: float, needed: str) -> list[str]:
         return [name, f"{taken / events * 1e6:.2f} µs", f"{value:.3f} ± {half:.3f}", f"{taken:.0f} s", needed]
 
-    estimate, taken = timed(heisenberg(), -2, tolerance=goal)
-    yield row("rarewalk", estimate.scgf, half_width(estimate), taken, estimate.walker_steps, f"{taken:.0f} s")
+    for seed in SEEDS:
+        estimate, taken = timed(heisenberg(), -2, tolerance=goal, seed=seed)
+        numbers = estimate.scgf, half_width(estimate), taken, estimate.walker_steps
+        yield row(f"rarewalk, seed {seed}", *numbers, f"{taken:.0f} s")
     # No setting asks for a poorer guide, so the families after nodes and links are hidden from the learner.
     with patch.object(selection, "candidates", lambda tilted: islice(families.candidates(tilted), 2)):
         estimate, taken = timed(heisenberg(), -2, walkers=512, steps=512, lag=8)
     yield row("rarewalk, neighbours only", estimate.scgf, half_width(estimate), taken, estimate.walker_steps, "")
     for settings in PEER_SETTINGS:
         run = json_from([python, pygfmc_peer.__file__, "10", *map(str, settings)])
-        value, half = 100 - 2 * run["energy"], 2 * run["half_width"]
+        estimates = [(2 * half, 100 - 2 * energy) for _, energy, half in run["estimates"]]
+        half, value = min(estimates, key=lambda each: (abs(each[1] - HEISENBERG) > each[0], each[0]))
         needed = f"{run['seconds'] * (half / goal) ** 2:.0f} s"
         yield row(f"pygfmc {settings}", value, half, run["seconds"], run["events"], needed)
 

@@ -16,6 +16,7 @@ from cloning.process.vectors import (
     lane_sum,
     load_block,
     load_column,
+    only_if,
     pick_lane,
     store,
     where_in_state,
@@ -123,12 +124,14 @@ def choose_channel(tables: Tables, walker: Walker, drawn: float) -> tuple[int, b
         half = size >> _U(1)
         group, size = group + half * _U(walker.running[group + half] <= drawn), size - half
     factor = walker.rule_factors[channels.group_rule[group]]
-    drawn = (drawn - walker.running[group]) / factor
+    drawn -= walker.running[group]
+    if tables.count_factors.shape[2]:
+        drawn /= factor
     block, running, passed = group << _U(channels.group_bits), 0.0, 0.0
     for stretch in range((1 << (channels.group_bits - BLOCK_BITS)) - 1):
         running += lane_sum(load_block(walker.columns, (_SIGNED(group) << channels.group_bits) + stretch * BLOCK))
         block += _U(BLOCK * (running <= drawn))
-        passed = running if running <= drawn else passed
+        passed = max(passed, only_if(running <= drawn, running))
     lane, drawn = pick_lane(load_block(walker.columns, block), drawn - passed)
     first = (block << _U(BLOCK_BITS)) + lane
     channel = first + (pick_lane(load_column(walker.leaves, first), drawn)[0] << _U(BLOCK_BITS))
@@ -178,7 +181,7 @@ def _set_state(tables: Tables, walker: Walker, node: int, new: int) -> None:
 def _recount(tables: Tables, walker: Walker, rule: int, node: int) -> None:
     rows = tables.rows
     rate = rows.strength[rule, node] * rows.rates[rule, _U(walker.neighbours[rule, node])]
-    rate *= walker.states[node] == rows.before[_U(len(rows.before) - len(rows.counting) + rule)]
+    rate = only_if(walker.states[node] == rows.before[_U(len(rows.before) - len(rows.counting) + rule)], rate)
     walker.dwell[ESCAPE] += rate - walker.counting_rates[rule, node]
     walker.counting_rates[rule, node] = rate
 
@@ -221,7 +224,7 @@ def _ready(tables: Tables, walker: Walker, node: int) -> None:
     inverse = 1 / walker.fields[state, node] if len(tables.couplings.partners) else 1.0
     for row in range(_U(1), _U(plain)):
         factor = walker.fields[rows.after[row], node] * inverse
-        walker.readiness[row * _U(rows.stride) + node] = factor * (state == rows.before[row])
+        walker.readiness[row * _U(rows.stride) + node] = only_if(state == rows.before[row], factor)
     for rule in range(len(rows.counting)):
         factor = walker.fields[rows.after[_U(plain + rule)], node] * inverse
         walker.readiness[_U((plain + rule) * rows.stride) + node] = factor * walker.counting_rates[rule, node]

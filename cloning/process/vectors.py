@@ -138,6 +138,18 @@ def where_in_state(context: Any, states: Any, first: Any, state: Any, lanes: Lan
 
 
 @intrinsic
+def only_if(context: Any, condition: Any, number: Any) -> Any:
+    """`number` or 0, by masking its bits. A product or a choice would become a branch, and often be mispredicted."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(64)
+        bits = builder.and_(builder.bitcast(arguments[1], word), builder.sext(arguments[0], word))
+        return builder.bitcast(bits, ir.DoubleType())
+
+    return types.float64(types.boolean, types.float64), generate
+
+
+@intrinsic
 def lane_sum(context: Any, lanes: Lanes) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         terms = arguments[0]
