@@ -18,7 +18,7 @@ def termwise_bounds(tilted: TiltedProcess) -> tuple[float, float]:
     process, dwell, channels = tilted.process, tilted.dwell, tilted.channels
     on_nodes = np.array([-dwell.on_nodes[..., ESCAPE] - dwell.on_nodes[..., POTENTIAL]] * 2)
     on_links = np.zeros((len(process.heads), process.states, process.states))
-    for first, tables, weights in zip(dwell.paired, dwell.on_pairs, dwell.weight_out, strict=True):
+    for first, tables, weights in zip(dwell.paired, dwell.on_pairs[:, :, :, 0], dwell.weights[:, ::2], strict=True):
         if first == 0:
             table = tables[..., ESCAPE] + tables[..., POTENTIAL]
             on_links -= weights[process.neighbourhood.at_tail, np.newaxis, np.newaxis] * table

@@ -10,6 +10,7 @@ from cloning.runtime.primitives import keep_loops_plain
 
 _U: Any = np.uint64
 _SIGNED: Any = np.int64
+_CELL = 2 * FUNCTIONS
 
 
 @hot
@@ -28,12 +29,11 @@ def sum_dwell(tables: Tables, walker: Walker) -> None:
         total = load_functions(walker.dwell, dwell.paired[term])
         other, corner = total - total, term * kinds
         for pair in range(len(dwell.pairs)):
-            a, b, entry = states[dwell.pairs[pair, 0]], states[dwell.pairs[pair, 1]], dwell.pairs[pair, 2]
-            outward = load_functions(dwell.on_pairs, ((corner + a) * kinds + b) * FUNCTIONS)
-            inward = load_functions(dwell.on_pairs, ((corner + b) * kinds + a) * FUNCTIONS)
-            total, other = (
-                total + outward * dwell.weight_out[term, entry],
-                other + inward * dwell.weight_in[term, entry],
+            a, b, entry = states[dwell.pairs[pair, 0]], states[dwell.pairs[pair, 1]], _U(dwell.pairs[pair, 2])
+            cell = ((corner + a) * kinds + b) * _CELL
+            total = total + load_functions(dwell.on_pairs, cell) * dwell.weights[term, _U(2) * entry]
+            other = (
+                other + load_functions(dwell.on_pairs, cell + FUNCTIONS) * dwell.weights[term, _U(2) * entry + _U(1)]
             )
         store(walker.dwell, dwell.paired[term], total + other)
 
@@ -48,11 +48,11 @@ def change_dwell(tables: Tables, walker: Walker, node: int, old: int, new: int) 
         change = load_functions(dwell.on_nodes, row + new * width) - load_functions(dwell.on_nodes, row + old * width)
         store(walker.dwell, first, load_functions(walker.dwell, first) + change)
     for term in range(len(dwell.paired)):
-        total, corner, step = load_functions(walker.dwell, dwell.paired[term]), term * kinds, kinds * FUNCTIONS
+        total, weights = load_functions(walker.dwell, dwell.paired[term]), dwell.weights[term]
+        now, then = (term * kinds + new) * kinds * _CELL, (term * kinds + old) * kinds * _CELL
         for entry in range(_U(dwell.offsets[node]), _U(dwell.offsets[node + _U(1)])):
-            other = walker.states[dwell.neighbours[entry]]
-            column, row = corner * step + other * FUNCTIONS, (corner + other) * step
-            outward = load_functions(table, column + new * step) - load_functions(table, column + old * step)
-            inward = load_functions(table, row + new * FUNCTIONS) - load_functions(table, row + old * FUNCTIONS)
-            total = total + (outward * dwell.weight_out[term, entry] + inward * dwell.weight_in[term, entry])
+            out = walker.states[dwell.neighbours[entry]] * _CELL
+            outward = load_functions(table, now + out) - load_functions(table, then + out)
+            inward = load_functions(table, now + out + FUNCTIONS) - load_functions(table, then + out + FUNCTIONS)
+            total = total + (outward * weights[_U(2) * entry] + inward * weights[_U(2) * entry + _U(1)])
         store(walker.dwell, dwell.paired[term], total)

@@ -80,8 +80,8 @@ class Dwell(NamedTuple):
     A node's `neighbours` are those at the other end of any of its links; `is_head` marks those that it links to, and
     `is_tail` those that link to it. `pairs` lists each two neighbours once, and the first one's entry for the second.
     `on_nodes` is by node, state and function, and all 0 unless `by_node`.
-    Each sum over links has weights of the links out and in, a table in `on_pairs` by the two states and by function,
-    and in `paired` the first of its `FUNCTIONS` functions.
+    Each sum over links has, for each entry in turn, the `weights` of its links out and in; a table in `on_pairs` by the
+    two states, by out and in, and by function; and in `paired` the first of its `FUNCTIONS` functions.
     `integrated` names the observable of each function from the third on.
     """
 
@@ -95,8 +95,7 @@ class Dwell(NamedTuple):
     pairs: Indices
     is_head: NDArray[np.bool_]
     is_tail: NDArray[np.bool_]
-    weight_out: Floats
-    weight_in: Floats
+    weights: Floats
 
 
 class Couplings(NamedTuple):

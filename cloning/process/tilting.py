@@ -220,12 +220,15 @@ def _dwell(process: Process, tilt: Floats) -> Dwell:
     parts = ((first, on_pairs[first : first + FUNCTIONS]) for first in range(0, functions, FUNCTIONS))
     sums = [(first, table, process.weights) for first, table in parts if table.any()] + confined
     around = process.neighbourhood
-    weights = np.array([around.out_and_in(weights) for *_, weights in sums]).reshape(len(sums), 2, around.pattern.nnz)
+    weights = np.array([around.out_and_in(each).T.ravel() for *_, each in sums]).reshape(
+        len(sums), 2 * around.pattern.nnz
+    )
     lists = ([function for function, *_ in sums], integrated, around.pattern.indptr, around.pattern.indices)
     paired, observables, offsets, neighbours = (np.array(values, np.uint32) for values in lists)
     tables = np.array([table for _, table, _ in sums]).reshape(-1, FUNCTIONS, states, states)
-    on_nodes, tables = aligned(np.moveaxis(on_nodes, 0, -1)), aligned(np.moveaxis(tables, 1, -1))
+    on_nodes, tables = aligned(np.moveaxis(on_nodes, 0, -1)), np.moveaxis(tables, 1, -1)
+    tables = aligned(np.stack([tables, tables.swapaxes(1, 2)], axis=3))
     owners = np.repeat(np.arange(process.nodes), np.diff(around.pattern.indptr))
     pairs = np.column_stack([owners, neighbours, np.arange(len(owners))])[owners < neighbours].astype(np.uint32)
-    by_entry = *(around.out_and_in(np.ones(len(process.heads))) > 0), *weights.swapaxes(0, 1).copy()
+    by_entry = *(around.out_and_in(np.ones(len(process.heads))) > 0), weights
     return Dwell(bool(on_nodes.any()), on_nodes, tables, paired, observables, offsets, neighbours, pairs, *by_entry)
