@@ -5,18 +5,19 @@ With φ the columns of the link that led to a state, and x its bits,
     ln h = a·φ + b Σ x(i) + Σ c (φ - centre)² + Σ J(d) x(i) x(i + d) + the model's own guide.
 
 A linear guide has the first two terms. Pairs are counted within each word, and a square goes on as a straight line
-beyond the range that walkers were seen in. A link of weight w and columns o gets the guided weight
-w exp(-s·o) h(after) / h(before).
+beyond the range that walkers were seen in. At a state in the guide's table, the table's number stands for the terms
+in φ. A link of weight w and columns o gets the guided weight w exp(-s·o) h(after) / h(before).
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cloning.implicit.model import Listing, Model, count_ones, list_links, listing_for, own_guide, require_finite
+from cloning.implicit.table import Table, key_of, keys_of, look_up
 from cloning.runtime.compiling import kernel
 from cloning.runtime.primitives import Floats, Words, vector_exp
 
@@ -43,6 +44,7 @@ class Terms(NamedTuple):
     pairs: Floats
     own_tilt: Floats
     has_own: bool
+    slots: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,7 @@ class Guide:
     ranges: Floats
     own: bool
     tilt: Tilt
+    table: Table = field(default_factory=Table)
 
     @staticmethod
     def flat(tilt: Tilt, own: bool = False) -> "Guide":
@@ -69,7 +72,8 @@ class Guide:
         return replace(self, coefficients=coefficients, centres=centres, ranges=ranges)
 
     def scaled(self, factor: float) -> "Guide":
-        return replace(self, coefficients=self.coefficients * factor)
+        table = Table(self.table.keys, self.table.values * factor)
+        return replace(self, coefficients=self.coefficients * factor, table=table)
 
     def features(self, states: Words, arrived: Floats) -> Floats:
         """What each coefficient multiplies, a row each, for walkers that are a column each."""
@@ -81,10 +85,14 @@ class Guide:
             rows += [np.bitwise_count(states & states >> np.uint64(d + 1)).sum(axis=0) for d in range(DISTANCES)]
         return np.array(rows, np.float64)
 
+    def of_columns(self, arrived: Floats) -> Floats:
+        """The terms in φ."""
+        return self._combined(np.zeros((0, arrived.shape[1]), np.uint64), arrived)
+
     def logarithm(self, model: Model, states: Words, arrived: Floats) -> Floats:
-        total = np.zeros(states.shape[1])
-        for coefficient, feature in zip(self.coefficients, self.features(states, arrived), strict=True):
-            total += coefficient * feature
+        total = self._combined(states, arrived)
+        if self.table:
+            total += np.nan_to_num(self.table.at(keys_of(states)) - self.of_columns(arrived))
         if self.own:
             with listing_for(model) as listing:
                 _add_own_guide(model, self.terms.own_tilt, listing.state, np.ascontiguousarray(states), total)
@@ -93,7 +101,14 @@ class Guide:
     def term_names(self, columns: tuple[str, ...]) -> list[str]:
         names = [*columns, "set bits", *(f"{name} squared" for name in columns), *["bit pairs by distance"] * DISTANCES]
         used = [name for name, coefficient in zip(names, self.coefficients, strict=False) if coefficient]
-        return [*dict.fromkeys(used), *["the model's own guide"] * self.own]
+        used += ["the model's own guide"] * self.own + [f"a table of {len(self.table):,} states"] * bool(self.table)
+        return list(dict.fromkeys(used))
+
+    def _combined(self, states: Words, arrived: Floats) -> Floats:
+        total = np.zeros(states.shape[1])
+        for coefficient, feature in zip(self.coefficients, self.features(states, arrived), strict=True):
+            total += coefficient * feature
+        return total
 
     @cached_property
     def terms(self) -> Terms:
@@ -111,6 +126,7 @@ class Guide:
             pairs[: 2 * bool(by_distance.any())],
             self.tilt.at_jumps + self.tilt.over_time,
             self.own,
+            self.table.slots,
         )
 
 
@@ -134,6 +150,12 @@ def weigh_links(model: Model, tilt: Tilt, terms: Terms, listing: Listing) -> tup
             centre, extent = terms.centres[column], terms.ranges[column]
             for link in range(degree):
                 exponents[link] += bend * _square(values[column, link] - centre, extent)
+    if len(terms.slots):
+        for link in range(degree):
+            entry = look_up(terms.slots, key_of(listing.heads[link]))
+            for column in range(model.columns):
+                entry -= tilt.at_jumps[column] * values[column, link]
+            exponents[link] = exponents[link] if math.isnan(entry) else entry
     if terms.ones != 0 or len(terms.pairs):
         for word in range(model.words):
             before = listing.state[word]
@@ -157,14 +179,17 @@ def weigh_links(model: Model, tilt: Tilt, terms: Terms, listing: Listing) -> tup
 
 
 @kernel(_nrt=False, forceinline=True)
-def arrival(tilt: Tilt, terms: Terms, arrived: Floats) -> tuple[float, float]:
-    """What the columns of the last link add to ln h, and the tilt of what is integrated over time."""
-    log_guide = potential = 0.0
+def arrival(tilt: Tilt, terms: Terms, listing: Listing) -> tuple[float, float]:
+    """What the columns of the last link, or the table, add to ln h; and the tilt of what is integrated over time."""
+    arrived, log_guide, potential = listing.arrived, 0.0, 0.0
     for column in range(len(arrived)):
         log_guide += terms.slopes[column] * arrived[column]
         log_guide += terms.bends[column] * _square(arrived[column] - terms.centres[column], terms.ranges[column])
         potential += tilt.over_time[column] * arrived[column]
     require_finite(log_guide)
+    if len(terms.slots):
+        entry = look_up(terms.slots, key_of(listing.state))
+        log_guide = log_guide if math.isnan(entry) else entry
     return log_guide, potential
 
 
@@ -174,7 +199,7 @@ def local_rate(
 ) -> tuple[int, float, float]:
     """`weigh_links`. Returns the number of links, the local rate, and the rate of jumps, or 1 in discrete time."""
     degree, strength, top = weigh_links(model, tilt, terms, listing)
-    total, (log_guide, potential) = listing.shares[degree - 1], arrival(tilt, terms, listing.arrived)
+    total, (log_guide, potential) = listing.shares[degree - 1], arrival(tilt, terms, listing)
     if not continuous:
         return degree, top - log_guide + math.log(total / strength if normalise else total), 1.0
     total *= math.exp(top - log_guide)

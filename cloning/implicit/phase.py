@@ -9,6 +9,7 @@ import numpy as np
 from cloning.chain import Preparation
 from cloning.implicit.guide import Guide, Tilt
 from cloning.implicit.mover import Origin
+from cloning.implicit.table import Table
 from cloning.runtime.checkpointer import Arrays
 from cloning.runtime.primitives import Floats, Words
 
@@ -72,6 +73,8 @@ def _arrays(phase: Phase) -> Arrays:
         "pool": phase.pool,
         "strays": phase.strays,
         "coefficients": guide.coefficients,
+        "keys": guide.table.keys,
+        "entries": guide.table.values,
         "squares": np.array([guide.centres, guide.ranges]),
         "numbers": np.array([guide.own, phase.step, phase.growth, phase.error, phase.unguided_variance]),
         "marks": np.array([phase.marks, phase.spreads]),
@@ -81,5 +84,6 @@ def _arrays(phase: Phase) -> Arrays:
 def _phase(saved: Arrays, number: int, tilt: Tilt) -> Phase:
     arrays = {name.rpartition("-")[0]: array.copy() for name, array in saved.items() if name.endswith(f"-{number}")}
     (own, step, growth, error, variance), (centres, ranges) = arrays["numbers"].tolist(), arrays["squares"]
-    guide, (marks, spreads) = Guide(arrays["coefficients"], centres, ranges, bool(own), tilt), arrays["marks"]
+    table = Table(arrays["keys"], arrays["entries"]) if "keys" in arrays else Table()  # older checkpoints have none
+    guide, (marks, spreads) = Guide(arrays["coefficients"], centres, ranges, bool(own), tilt, table), arrays["marks"]
     return Phase(arrays["pool"], guide, step, growth, error, marks, spreads, arrays["strays"], variance)

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cloning.implicit.model import Listing, Model, list_links, listing_for, require_finite
+from cloning.implicit.table import key_of
 from cloning.runtime.compiling import kernel
-from cloning.runtime.primitives import Floats, Words, random_word
+from cloning.runtime.primitives import Floats, Words
 
 Numbers = NDArray[np.int64]
 _FIRST_ROOM = 1 << 12
@@ -85,10 +86,7 @@ def _extend(
 @kernel(_nrt=False)
 def _slot(slots: Numbers, states: Words, state: Words) -> int:
     """Where a state's number is, or belongs, in a hash table with linear probing."""
-    key = np.uint64(0)
-    for word in range(len(state)):
-        key = random_word(key, state[word])
-    slot = np.int64(key >> np.uint64(1)) & (len(slots) - 1)
+    slot = np.int64(key_of(state) >> np.uint64(1)) & (len(slots) - 1)
     while slots[slot] >= 0:
         same = True
         for word in range(len(state)):

@@ -15,6 +15,7 @@ from cloning.implicit.guide import Guide
 from cloning.implicit.learning import Learner, rounded
 from cloning.implicit.mover import ImplicitWalk
 from cloning.implicit.phase import Phase
+from cloning.implicit.tabulation import tabulate
 from cloning.runtime.ranks import Ranks
 
 _SMALL_WALKERS, _SMALL_ITERATIONS, _SMALL_SAMPLES, _SMALL_DAMPING = 128, 8, 4, 0.5
@@ -39,7 +40,7 @@ def relax(walk: ImplicitWalk, phase: Phase, steps: int, learns: bool, name: str)
 
 
 def train(walk: ImplicitWalk, phase: Phase, goal: float, preparation: Preparation) -> Phase:
-    """The phase with its best guide. A rich one is tried if a half-width of `goal` would be costly without it."""
+    """The phase with its best guide. Dearer ones are tried while a half-width of `goal` would be costly."""
     name, ranks, pause = preparation.name, preparation.ranks, preparation.pause
     walkers = int(np.clip((preparation.settings.budget or 0) // _BUDGET_PER_WALKER, _SMALL_WALKERS, _WALKERS))
 
@@ -64,17 +65,21 @@ def train(walk: ImplicitWalk, phase: Phase, goal: float, preparation: Preparatio
     trials = [tried(linear, linear.guide.scaled(factor)) for factor in factors]
     best = _best(trials)
     with_variance = partial(replace, unguided_variance=float(trials[0].phase.spreads[-2]) ** 2)
+    is_matched = False
     if best.noise > _NOISY:
         matched = learnt(trials[0].phase, _ITERATIONS, by_descendants=True)
         trials.append(tried(matched, matched.guide))
-        if _best(trials) is trials[-1]:
-            return with_variance(trials[-1].phase)
-    if best.phase.error > _WORTH_ENRICHING * goal or best.noise > _NOISY:
+        is_matched = _best(trials) is trials[-1]
+    if not is_matched and best.is_costly(goal):
         arrived = walk.split(best.phase.pool)[1]
         guide = best.phase.guide.enriched(rounded(arrived.mean(axis=1)), rounded(3 * arrived.std(axis=1)))
         rich = learnt(replace(best.phase, guide=guide), _RICH_ITERATIONS)
-        best = _best([*trials, tried(rich, rich.guide)])
-    return with_variance(best.phase)
+        trials.append(tried(rich, rich.guide))
+    if (best := _best(trials)).is_costly(goal):
+        learner = Learner(walk, best.phase, walkers, f"{name}-table", ranks)
+        if tabulated := tabulate(learner, best.phase, pause):
+            trials.append(tried(tabulated, tabulated.guide))
+    return with_variance(_best(trials).phase)
 
 
 class _Trial(NamedTuple):
@@ -82,6 +87,9 @@ class _Trial(NamedTuple):
 
     phase: Phase
     noise: float
+
+    def is_costly(self, goal: float) -> bool:
+        return self.phase.error > _WORTH_ENRICHING * goal or self.noise > _NOISY
 
 
 def _trial(walk: ImplicitWalk, learnt: Phase, guide: Guide, walkers: int, name: str, ranks: Ranks) -> _Trial:

@@ -1,0 +1,174 @@
+"""A guide tabulated on the states that walkers visit, for a phase that keeps to few of them.
+
+On the visited set S, h solves the eigenvalue equation of the tilted operator W, with the learnt guide g beyond it:
+
+    λ h(x) = Σ W(x, y) h(y) over y in S  +  Σ W(x, y) g(y) over y not in S.
+
+So the local rate is λ throughout S. Walkers run under this guide, S takes in the states that they visit, and so on, as
+in real-time dynamic programming (Barto, Bradtke and Singh, Artif. Intell. 72, 81, 1995).
+
+λ is set by the *optimism*: h / g averages 1 / optimism over walkers that follow g. A state beyond S then gets about
+that many times the walkers that g alone would send there. With too little of it, the weight beyond S comes back in
+events too rare to be seen, and the run reads low with a small error.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cloning.implicit.guide import Guide, Terms, Tilt, arrival, weigh_links
+from cloning.implicit.learning import Learner
+from cloning.implicit.model import Listing, Model, listing_for
+from cloning.implicit.mover import ImplicitWalk, load_walker
+from cloning.implicit.phase import Phase
+from cloning.implicit.table import Table, key_of, keys_of, look_up
+from cloning.runtime.compiling import kernel
+from cloning.runtime.primitives import Floats, Indices, Words
+
+_ROUNDS, _STEPS, _PATIENCE = 20, 256, 5  # the last in rounds that bring the least optimism no nearer
+_MOST_STATES, _MOST_NUMBERS = 1 << 18, 1 << 23  # the second of links, or of walkers' words
+_MOST_DISTINCT = 1 / 3  # of a round's visits; walkers that repeat themselves less are beyond any table
+_LEAST_OPTIMISM, _MOST_OPTIMISM = 16.0, 1024.0
+_SELDOM, _TOLERABLE, _MOSTLY = 0.01, 0.1, 0.5  # shares of the visits that fall beyond the table
+_SWEEPS, _DAMPING = 128, 0.25  # undamped sweeps would swing for ever on a periodic chain
+_PRECISION = 2.0**-16  # of ln h, so that the last digits of the arithmetic do not reach the walkers
+_RANGE = 1e100
+
+
+def tabulate(learner: Learner, start: Phase, pause: Callable[[float], None]) -> Phase | None:
+    """`start` with the last table that held its walkers at the least optimism or more; None if none did."""
+    visited, optimism, since, tabulated = _Visited(learner.walk, learner.guide), 1.0, 0, None
+    steps = min(_STEPS, 1 + _MOST_NUMBERS // learner.walkers.size)
+    for number in range(_ROUNDS):
+        pause(number / _ROUNDS)
+        seen = []
+        for _ in range(steps):
+            learner.advance(1)
+            seen.append(learner.walkers)
+        distinct, beyond = visited.add(np.hstack(seen))
+        is_optimistic = optimism >= _LEAST_OPTIMISM
+        since = 0 if beyond < _TOLERABLE else since + 1
+        if is_optimistic and not since:
+            tabulated = replace(start, pool=seen[-1], guide=learner.guide)
+        if distinct > _MOST_DISTINCT or since > _PATIENCE or (number > 1 and beyond > _MOSTLY):
+            break
+        if beyond < (_SELDOM if is_optimistic else _TOLERABLE):
+            if optimism >= _MOST_OPTIMISM:
+                break
+            optimism *= 2
+        learner.guide = visited.solve(optimism)
+        learner.retime(learner.sample(1).glance)
+    return tabulated
+
+
+class _Operator(NamedTuple):
+    """The guided weights of the links within S, by tail; and each state's total to itself, and beyond S."""
+
+    offsets: NDArray[np.int64]
+    heads: Indices
+    entries: Floats
+    diagonal: Floats
+    beyond: Floats
+
+
+class _Visited:
+    """The set S, as a walker on each state. `first_visits` are those made under the `learnt` guide alone."""
+
+    def __init__(self, walk: ImplicitWalk, learnt: Guide) -> None:
+        self.walk, self.learnt, self.table, self.numbers = walk, learnt, Table(), Table()
+        self.walkers = np.zeros((walk.state_words, 0), np.uint64)
+        self.visits = self.first_visits = self.of_columns = np.zeros(0)
+
+    def add(self, walkers: Words) -> tuple[float, float]:
+        """Returns the shares of these visits that were to distinct states, and to states beyond S."""
+        walk = self.walk
+        keys, first, counts = np.unique(keys_of(walk.split(walkers)[0]), return_index=True, return_counts=True)
+        numbers = self.numbers.at(keys)
+        is_new = np.isnan(numbers)
+        room = min(_MOST_STATES, 1 + _MOST_NUMBERS // max(walk.model.most_links, walk.state_words)) - len(self.table)
+        new = np.flatnonzero(is_new)[np.argsort(-counts[is_new], kind="stable")][:room]
+        self.visits = np.append(self.visits / 2, counts[new])  # earlier rounds had worse guides
+        self.visits[numbers[~is_new].astype(np.int64)] += counts[~is_new]
+        if not self.table:
+            self.first_visits = self.visits / self.visits.sum()
+        of_columns = self.learnt.of_columns(walk.split(walkers[:, first[new]])[1])
+        self.walkers = np.hstack([self.walkers, walkers[:, first[new]]])
+        self.of_columns = np.append(self.of_columns, of_columns)
+        self.table = Table(np.append(self.table.keys, keys[new]), np.append(self.table.values, of_columns))
+        self.numbers = Table(self.table.keys, np.arange(len(self.table), dtype=np.float64))
+        return len(keys) / counts.sum(), counts[is_new].sum() / counts.sum()
+
+    def solve(self, optimism: float) -> Guide:
+        """The sweeps go on from the last solution."""
+        walk, table, count = self.walk, self.table, len(self.table)
+        guide, links = replace(self.learnt, table=table), count * walk.model.most_links
+        offsets, heads = np.zeros(count + 1, np.int64), np.empty(links, np.uint32)
+        operator = _Operator(offsets, heads, np.empty(links), np.zeros(count), np.zeros(count))
+        with listing_for(walk.model) as listing:
+            kind = bool(walk.rate_unit), not walk.maximal_entropy
+            _list(walk.model, guide.tilt, guide.terms, *kind, listing, self.walkers, self.numbers.slots, operator)
+        gauge = optimism * self.first_visits * np.exp((table.values - self.of_columns)[: len(self.first_visits)])
+        factors = np.ones(count)
+        _sweep(operator, self.visits / self.visits.sum(), gauge, np.empty(count), factors)
+        self.table = Table(table.keys, np.round((table.values + np.log(factors)) / _PRECISION) * _PRECISION)
+        return replace(self.learnt, table=self.table)
+
+
+@kernel(_nrt=False)
+def _list(
+    model: Model,
+    tilt: Tilt,
+    terms: Terms,
+    continuous: bool,
+    normalise: bool,
+    listing: Listing,
+    walkers: Words,
+    numbers: Floats,
+    operator: _Operator,
+) -> None:
+    count = 0
+    for tail in range(walkers.shape[1]):
+        load_walker(walkers, tail, listing)
+        degree, strength, _ = weigh_links(model, tilt, terms, listing)
+        log_guide, potential = arrival(tilt, terms, listing)
+        if continuous:
+            operator.diagonal[tail] = -strength - potential
+        elif normalise:
+            log_guide += math.log(strength)
+        for link in range(degree):
+            entry = listing.weights[link] * math.exp(listing.exponents[link] - log_guide)
+            head = look_up(numbers, key_of(listing.heads[link]))
+            if math.isnan(head):
+                operator.beyond[tail] += entry
+            elif head == tail:
+                operator.diagonal[tail] += entry
+            else:
+                operator.heads[count], operator.entries[count] = head, entry
+                count += 1
+        operator.offsets[tail + 1] = count
+
+
+@kernel(_nrt=False)
+def _sweep(operator: _Operator, visits: Floats, gauge: Floats, inflow: Floats, factors: Floats) -> None:
+    """Jacobi's iteration about the mean local rate, for the `factors` that correct h. It keeps gauge·factors at 1."""
+    offsets, heads, entries, diagonal, beyond = operator
+    for _ in range(_SWEEPS):
+        level, highest, scale = 0.0, -math.inf, 0.0
+        for tail in range(len(factors)):
+            total = beyond[tail]
+            for link in range(offsets[tail], offsets[tail + 1]):
+                total += entries[np.uint64(link)] * factors[heads[np.uint64(link)]]
+            inflow[tail] = min(max(total / factors[tail], 1 / _RANGE), _RANGE)
+            level += visits[tail] * (inflow[tail] + diagonal[tail])
+            highest = max(highest, diagonal[tail])
+        level = max(level, highest)
+        for tail in range(len(factors)):
+            factors[tail] *= (1 + _DAMPING) * inflow[tail] / (level - diagonal[tail] + _DAMPING * inflow[tail])
+        for tail in range(len(gauge)):
+            scale += gauge[tail] * factors[tail]
+        for tail in range(len(factors)):
+            factors[tail] = min(max(factors[tail] / scale, 1 / _RANGE), _RANGE)
