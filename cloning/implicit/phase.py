@@ -9,7 +9,7 @@ import numpy as np
 from cloning.chain import Preparation
 from cloning.implicit.guide import Guide, Tilt
 from cloning.implicit.mover import Origin
-from cloning.implicit.table import Table
+from cloning.implicit.table import Table, keys_of
 from cloning.runtime.checkpointer import Arrays
 from cloning.runtime.primitives import Floats, Words
 
@@ -17,6 +17,7 @@ from cloning.runtime.primitives import Floats, Words
 # since a population that is changing phase spreads over both.
 _OF_NARROWER, _OF_WIDER = 0.55, 0.15
 _ROUNDING = 1e-9
+_COVERED = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,11 @@ class Phase:
         narrower, wider = np.sort([self.spreads, other.spreads], axis=0)
         slack = _OF_NARROWER * narrower + _OF_WIDER * wider + _ROUNDING * np.abs(self.marks) + 1e-14 / self.step
         return bool(np.all(np.abs(self.marks - other.marks) <= slack))
+
+    def covers(self, other: "Phase") -> bool:
+        """Whether its table holds the other's walkers. On a periodic chain, one phase can show different marks."""
+        states = other.pool[: -1 - len(self.guide.centres)]
+        return bool(np.isfinite(self.guide.table.at(keys_of(states))).mean() > _COVERED)
 
     def succeeding(self, earlier: "Phase") -> "Phase":
         """With the strays of the phase that it grew from, unless it has left them behind."""

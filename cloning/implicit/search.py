@@ -45,7 +45,7 @@ def merged(phases: list[Phase]) -> list[Phase]:
     """Of phases that look alike, the earliest stays, unless a later one is clearly faster or steadier."""
     distinct: list[Phase] = []
     for phase in phases:
-        twin = next((number for number, other in enumerate(distinct) if phase.resembles(other)), None)
+        twin = next((number for number, other in enumerate(distinct) if _are_alike(phase, other)), None)
         if twin is None:
             distinct.append(phase)
             continue
@@ -56,6 +56,10 @@ def merged(phases: list[Phase]) -> list[Phase]:
         strays = np.hstack([pool for pool in (stays.strays, joins.pool, joins.strays) if pool.size])
         distinct[twin] = replace(stays, strays=strays[:, :: -(-strays.shape[1] // _MOST_STRAYS)].copy())
     return distinct
+
+
+def _are_alike(one: Phase, other: Phase) -> bool:
+    return one.resembles(other) or one.covers(other) or other.covers(one)
 
 
 def _most_varied(walk: ImplicitWalk, guide: Guide, finds: Words) -> Words:

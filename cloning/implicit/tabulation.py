@@ -34,7 +34,9 @@ _MOST_STATES, _MOST_NUMBERS = 1 << 18, 1 << 23  # the second of links, or of wal
 _MOST_DISTINCT = 1 / 3  # of a round's visits; walkers that repeat themselves less are beyond any table
 _LEAST_OPTIMISM, _MOST_OPTIMISM = 16.0, 1024.0
 _SELDOM, _TOLERABLE, _MOSTLY = 0.01, 0.1, 0.5  # shares of the visits that fall beyond the table
-_SWEEPS, _DAMPING = 128, 0.25  # undamped sweeps would swing for ever on a periodic chain
+_FEWEST_SWEEPS, _MOST_SWEEPS, _SWEPT_LINKS = 128, 2048, 1 << 26  # in one round
+_DAMPING = 0.1  # which bounds what one sweep can do to a state
+_POOLED_ROUNDS = 4
 _PRECISION = 2.0**-16  # of ln h, so that the last digits of the arithmetic do not reach the walkers
 _RANGE = 1e100
 
@@ -42,18 +44,21 @@ _RANGE = 1e100
 def tabulate(learner: Learner, start: Phase, pause: Callable[[float], None]) -> Phase | None:
     """`start` with the last table that held its walkers at the least optimism or more; None if none did."""
     visited, optimism, since, tabulated = _Visited(learner.walk, learner.guide), 1.0, 0, None
-    steps = min(_STEPS, 1 + _MOST_NUMBERS // learner.walkers.size)
+    steps, pools = min(_STEPS, 1 + _MOST_NUMBERS // learner.walkers.size), []
     for number in range(_ROUNDS):
         pause(number / _ROUNDS)
         seen = []
         for _ in range(steps):
             learner.advance(1)
             seen.append(learner.walkers)
-        distinct, beyond = visited.add(np.hstack(seen))
+        walkers = np.hstack(seen)
+        distinct, beyond = visited.add(walkers)
+        # Walkers of one moment go round a periodic chain in step, and so would all the replicas that start from them.
+        pools.append(walkers[:, :: _POOLED_ROUNDS * steps + 1].copy())
         is_optimistic = optimism >= _LEAST_OPTIMISM
         since = 0 if beyond < _TOLERABLE else since + 1
         if is_optimistic and not since:
-            tabulated = replace(start, pool=seen[-1], guide=learner.guide)
+            tabulated = replace(start, pool=np.hstack(pools[-_POOLED_ROUNDS:]), guide=learner.guide)
         if distinct > _MOST_DISTINCT or since > _PATIENCE or (number > 1 and beyond > _MOSTLY):
             break
         if beyond < (_SELDOM if is_optimistic else _TOLERABLE):
@@ -112,8 +117,9 @@ class _Visited:
             kind = bool(walk.rate_unit), not walk.maximal_entropy
             _list(walk.model, guide.tilt, guide.terms, *kind, listing, self.walkers, self.numbers.slots, operator)
         gauge = optimism * self.first_visits * np.exp((table.values - self.of_columns)[: len(self.first_visits)])
-        factors = np.ones(count)
-        _sweep(operator, self.visits / self.visits.sum(), gauge, np.empty(count), factors)
+        sweeps = int(np.clip(_SWEPT_LINKS // (count + offsets[-1]), _FEWEST_SWEEPS, _MOST_SWEEPS))
+        factors = np.zeros(count)
+        _sweep(operator, self.visits / self.visits.sum(), gauge, sweeps, np.empty(count), np.ones(count), factors)
         self.table = Table(table.keys, np.round((table.values + np.log(factors)) / _PRECISION) * _PRECISION)
         return replace(self.learnt, table=self.table)
 
@@ -153,10 +159,15 @@ def _list(
 
 
 @kernel(_nrt=False)
-def _sweep(operator: _Operator, visits: Floats, gauge: Floats, inflow: Floats, factors: Floats) -> None:
-    """Jacobi's iteration about the mean local rate, for the `factors` that correct h. It keeps gauge·factors at 1."""
+def _sweep(
+    operator: _Operator, visits: Floats, gauge: Floats, sweeps: int, inflow: Floats, factors: Floats, mean: Floats
+) -> None:
+    """Jacobi's iteration about the mean local rate, for the `factors` that correct h. It keeps gauge·factors at 1.
+
+    On a nearly periodic chain the factors swing for very long, so the answer is their `mean` under a Hann window.
+    """
     offsets, heads, entries, diagonal, beyond = operator
-    for _ in range(_SWEEPS):
+    for sweep in range(sweeps):
         level, highest, scale = 0.0, -math.inf, 0.0
         for tail in range(len(factors)):
             total = beyond[tail]
@@ -170,5 +181,7 @@ def _sweep(operator: _Operator, visits: Floats, gauge: Floats, inflow: Floats, f
             factors[tail] *= (1 + _DAMPING) * inflow[tail] / (level - diagonal[tail] + _DAMPING * inflow[tail])
         for tail in range(len(gauge)):
             scale += gauge[tail] * factors[tail]
+        share = 2 * math.sin(math.pi * sweep / sweeps) ** 2 / sweeps
         for tail in range(len(factors)):
             factors[tail] = min(max(factors[tail] / scale, 1 / _RANGE), _RANGE)
+            mean[tail] += share * factors[tail]
