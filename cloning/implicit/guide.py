@@ -2,11 +2,11 @@
 
 With φ the columns of the link that led to a state, and x its bits,
 
-    ln h = a·φ + b Σ x(i) + Σ c (φ - centre)² + Σ J(d) x(i) x(i + d) + the model's own guide.
+    ln h = a·φ + b Σ x(i) + Σ c (φ - centre)² + Σ J(d) x(i) x(i + d) + T(x) + the model's own guide.
 
 A linear guide has the first two terms. Pairs are counted within each word, and a square goes on as a straight line
-beyond the range that walkers were seen in. At a state in the guide's table, the table's number stands for the terms
-in φ. A link of weight w and columns o gets the guided weight w exp(-s·o) h(after) / h(before).
+beyond the range that walkers were seen in. T is read from a table, and is 0 at a state that is not in it. A link of
+weight w and columns o gets the guided weight w exp(-s·o) h(after) / h(before).
 """
 
 import math
@@ -85,14 +85,10 @@ class Guide:
             rows += [np.bitwise_count(states & states >> np.uint64(d + 1)).sum(axis=0) for d in range(DISTANCES)]
         return np.array(rows, np.float64)
 
-    def of_columns(self, arrived: Floats) -> Floats:
-        """The terms in φ."""
-        return self._combined(np.zeros((0, arrived.shape[1]), np.uint64), arrived)
-
     def logarithm(self, model: Model, states: Words, arrived: Floats) -> Floats:
-        total = self._combined(states, arrived)
-        if self.table:
-            total += np.nan_to_num(self.table.at(keys_of(states)) - self.of_columns(arrived))
+        total = np.nan_to_num(self.table.at(keys_of(states)))
+        for coefficient, feature in zip(self.coefficients, self.features(states, arrived), strict=True):
+            total += coefficient * feature
         if self.own:
             with listing_for(model) as listing:
                 _add_own_guide(model, self.terms.own_tilt, listing.state, np.ascontiguousarray(states), total)
@@ -103,12 +99,6 @@ class Guide:
         used = [name for name, coefficient in zip(names, self.coefficients, strict=False) if coefficient]
         used += ["the model's own guide"] * self.own + [f"a table of {len(self.table):,} states"] * bool(self.table)
         return list(dict.fromkeys(used))
-
-    def _combined(self, states: Words, arrived: Floats) -> Floats:
-        total = np.zeros(states.shape[1])
-        for coefficient, feature in zip(self.coefficients, self.features(states, arrived), strict=True):
-            total += coefficient * feature
-        return total
 
     @cached_property
     def terms(self) -> Terms:
@@ -151,11 +141,9 @@ def weigh_links(model: Model, tilt: Tilt, terms: Terms, listing: Listing) -> tup
             for link in range(degree):
                 exponents[link] += bend * _square(values[column, link] - centre, extent)
     if len(terms.slots):
+        here = _tabulated(terms.slots, listing.state)
         for link in range(degree):
-            entry = look_up(terms.slots, key_of(listing.heads[link]))
-            for column in range(model.columns):
-                entry -= tilt.at_jumps[column] * values[column, link]
-            exponents[link] = exponents[link] if math.isnan(entry) else entry
+            exponents[link] += _tabulated(terms.slots, listing.heads[link]) - here
     if terms.ones != 0 or len(terms.pairs):
         for word in range(model.words):
             before = listing.state[word]
@@ -179,17 +167,14 @@ def weigh_links(model: Model, tilt: Tilt, terms: Terms, listing: Listing) -> tup
 
 
 @kernel(_nrt=False, forceinline=True)
-def arrival(tilt: Tilt, terms: Terms, listing: Listing) -> tuple[float, float]:
-    """What the columns of the last link, or the table, add to ln h; and the tilt of what is integrated over time."""
-    arrived, log_guide, potential = listing.arrived, 0.0, 0.0
+def arrival(tilt: Tilt, terms: Terms, arrived: Floats) -> tuple[float, float]:
+    """What the columns of the last link add to ln h, and the tilt of what is integrated over time."""
+    log_guide = potential = 0.0
     for column in range(len(arrived)):
         log_guide += terms.slopes[column] * arrived[column]
         log_guide += terms.bends[column] * _square(arrived[column] - terms.centres[column], terms.ranges[column])
         potential += tilt.over_time[column] * arrived[column]
     require_finite(log_guide)
-    if len(terms.slots):
-        entry = look_up(terms.slots, key_of(listing.state))
-        log_guide = log_guide if math.isnan(entry) else entry
     return log_guide, potential
 
 
@@ -199,7 +184,7 @@ def local_rate(
 ) -> tuple[int, float, float]:
     """`weigh_links`. Returns the number of links, the local rate, and the rate of jumps, or 1 in discrete time."""
     degree, strength, top = weigh_links(model, tilt, terms, listing)
-    total, (log_guide, potential) = listing.shares[degree - 1], arrival(tilt, terms, listing)
+    total, (log_guide, potential) = listing.shares[degree - 1], arrival(tilt, terms, listing.arrived)
     if not continuous:
         return degree, top - log_guide + math.log(total / strength if normalise else total), 1.0
     total *= math.exp(top - log_guide)
@@ -232,6 +217,12 @@ def _greatest(exponents: Floats, count: int) -> float:
         total += exponents[index]
     require_finite(total)
     return np.int64(top ^ (top >> 63 & _MAGNITUDE)).view(np.float64)
+
+
+@kernel(_nrt=False, forceinline=True)
+def _tabulated(slots: Floats, state: Words) -> float:
+    entry = look_up(slots, key_of(state))
+    return 0.0 if math.isnan(entry) else entry
 
 
 @kernel(_nrt=False, forceinline=True)

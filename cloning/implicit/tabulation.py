@@ -1,15 +1,16 @@
 """A guide tabulated on the states that walkers visit, for a phase that keeps to few of them.
 
-On the visited set S, h solves the eigenvalue equation of the tilted operator W, with the learnt guide g beyond it:
+On the visited set S, h solves the eigenvalue equation of the tilted operator W, with a plain guide g beyond it:
 
     λ h(x) = Σ W(x, y) h(y) over y in S  +  Σ W(x, y) g(y) over y not in S.
 
 So the local rate is λ throughout S. Walkers run under this guide, S takes in the states that they visit, and so on, as
 in real-time dynamic programming (Barto, Bradtke and Singh, Artif. Intell. 72, 81, 1995).
 
-λ is set by the *optimism*: h / g averages 1 / optimism over walkers that follow g. A state beyond S then gets about
-that many times the walkers that g alone would send there. With too little of it, the weight beyond S comes back in
-events too rare to be seen, and the run reads low with a small error.
+A guide that underrates what lies beyond S pens the walkers in, and they read low with a small error. So g is 1, or the
+model's own guide, and never a learnt one. And λ is such that h / g averages 1 / *optimism* over walkers that follow g.
+A state beyond S then gets about that many times the walkers that g alone would send there. The optimism starts at 1,
+and doubles while walkers seldom leave S.
 """
 
 import math
@@ -29,11 +30,10 @@ from cloning.implicit.table import Table, key_of, keys_of, look_up
 from cloning.runtime.compiling import kernel
 from cloning.runtime.primitives import Floats, Indices, Words
 
-_ROUNDS, _STEPS, _PATIENCE = 20, 256, 5  # the last in rounds that bring the least optimism no nearer
+_ROUNDS, _STEPS = 16, 256
 _MOST_STATES, _MOST_NUMBERS = 1 << 18, 1 << 23  # the second of links, or of walkers' words
-_MOST_DISTINCT = 1 / 3  # of a round's visits; walkers that repeat themselves less are beyond any table
-_LEAST_OPTIMISM, _MOST_OPTIMISM = 16.0, 1024.0
-_SELDOM, _TOLERABLE, _MOSTLY = 0.01, 0.1, 0.5  # shares of the visits that fall beyond the table
+_MOST_OPTIMISM = 1024.0
+_SELDOM, _TOLERABLE, _MOSTLY = 0.02, 0.2, 0.5  # shares of a round's visits
 _FEWEST_SWEEPS, _MOST_SWEEPS, _SWEPT_LINKS = 128, 2048, 1 << 26  # in one round
 _DAMPING = 0.1  # which bounds what one sweep can do to a state
 _POOLED_ROUNDS = 4
@@ -42,8 +42,8 @@ _RANGE = 1e100
 
 
 def tabulate(learner: Learner, start: Phase, pause: Callable[[float], None]) -> Phase | None:
-    """`start` with the last table that held its walkers at the least optimism or more; None if none did."""
-    visited, optimism, since, tabulated = _Visited(learner.walk, learner.guide), 1.0, 0, None
+    """`start` with the last table that held most of its walkers; None if none did."""
+    visited, optimism, tabulated = _Visited(learner.walk, learner.guide), 1.0, None
     steps, pools = min(_STEPS, 1 + _MOST_NUMBERS // learner.walkers.size), []
     for number in range(_ROUNDS):
         pause(number / _ROUNDS)
@@ -55,13 +55,11 @@ def tabulate(learner: Learner, start: Phase, pause: Callable[[float], None]) -> 
         distinct, beyond = visited.add(walkers)
         # Walkers of one moment go round a periodic chain in step, and so would all the replicas that start from them.
         pools.append(walkers[:, :: _POOLED_ROUNDS * steps + 1].copy())
-        is_optimistic = optimism >= _LEAST_OPTIMISM
-        since = 0 if beyond < _TOLERABLE else since + 1
-        if is_optimistic and not since:
+        if beyond < _TOLERABLE:
             tabulated = replace(start, pool=np.hstack(pools[-_POOLED_ROUNDS:]), guide=learner.guide)
-        if distinct > _MOST_DISTINCT or since > _PATIENCE or (number > 1 and beyond > _MOSTLY):
+        if distinct > _MOSTLY or (number > 1 and beyond > _MOSTLY) or len(learner.guide.table) == visited.room:
             break
-        if beyond < (_SELDOM if is_optimistic else _TOLERABLE):
+        if beyond < _SELDOM:
             if optimism >= _MOST_OPTIMISM:
                 break
             optimism *= 2
@@ -81,12 +79,13 @@ class _Operator(NamedTuple):
 
 
 class _Visited:
-    """The set S, as a walker on each state. `first_visits` are those made under the `learnt` guide alone."""
+    """The set S, as a walker on each state. `first_visits` are those made under the `plain` guide alone."""
 
-    def __init__(self, walk: ImplicitWalk, learnt: Guide) -> None:
-        self.walk, self.learnt, self.table, self.numbers = walk, learnt, Table(), Table()
+    def __init__(self, walk: ImplicitWalk, plain: Guide) -> None:
+        self.walk, self.plain, self.table, self.numbers = walk, plain, Table(), Table()
+        self.room = min(_MOST_STATES, 1 + _MOST_NUMBERS // max(walk.model.most_links, walk.state_words))
         self.walkers = np.zeros((walk.state_words, 0), np.uint64)
-        self.visits = self.first_visits = self.of_columns = np.zeros(0)
+        self.visits = self.first_visits = np.zeros(0)
 
     def add(self, walkers: Words) -> tuple[float, float]:
         """Returns the shares of these visits that were to distinct states, and to states beyond S."""
@@ -94,34 +93,31 @@ class _Visited:
         keys, first, counts = np.unique(keys_of(walk.split(walkers)[0]), return_index=True, return_counts=True)
         numbers = self.numbers.at(keys)
         is_new = np.isnan(numbers)
-        room = min(_MOST_STATES, 1 + _MOST_NUMBERS // max(walk.model.most_links, walk.state_words)) - len(self.table)
-        new = np.flatnonzero(is_new)[np.argsort(-counts[is_new], kind="stable")][:room]
+        new = np.flatnonzero(is_new)[np.argsort(-counts[is_new], kind="stable")][: self.room - len(self.table)]
         self.visits = np.append(self.visits / 2, counts[new])  # earlier rounds had worse guides
         self.visits[numbers[~is_new].astype(np.int64)] += counts[~is_new]
         if not self.table:
             self.first_visits = self.visits / self.visits.sum()
-        of_columns = self.learnt.of_columns(walk.split(walkers[:, first[new]])[1])
         self.walkers = np.hstack([self.walkers, walkers[:, first[new]]])
-        self.of_columns = np.append(self.of_columns, of_columns)
-        self.table = Table(np.append(self.table.keys, keys[new]), np.append(self.table.values, of_columns))
+        self.table = Table(np.append(self.table.keys, keys[new]), np.append(self.table.values, np.zeros(len(new))))
         self.numbers = Table(self.table.keys, np.arange(len(self.table), dtype=np.float64))
         return len(keys) / counts.sum(), counts[is_new].sum() / counts.sum()
 
     def solve(self, optimism: float) -> Guide:
         """The sweeps go on from the last solution."""
         walk, table, count = self.walk, self.table, len(self.table)
-        guide, links = replace(self.learnt, table=table), count * walk.model.most_links
+        guide, links = replace(self.plain, table=table), count * walk.model.most_links
         offsets, heads = np.zeros(count + 1, np.int64), np.empty(links, np.uint32)
         operator = _Operator(offsets, heads, np.empty(links), np.zeros(count), np.zeros(count))
         with listing_for(walk.model) as listing:
             kind = bool(walk.rate_unit), not walk.maximal_entropy
             _list(walk.model, guide.tilt, guide.terms, *kind, listing, self.walkers, self.numbers.slots, operator)
-        gauge = optimism * self.first_visits * np.exp((table.values - self.of_columns)[: len(self.first_visits)])
+        gauge = optimism * self.first_visits * np.exp(table.values[: len(self.first_visits)])
         sweeps = int(np.clip(_SWEPT_LINKS // (count + offsets[-1]), _FEWEST_SWEEPS, _MOST_SWEEPS))
         factors = np.zeros(count)
         _sweep(operator, self.visits / self.visits.sum(), gauge, sweeps, np.empty(count), np.ones(count), factors)
         self.table = Table(table.keys, np.round((table.values + np.log(factors)) / _PRECISION) * _PRECISION)
-        return replace(self.learnt, table=self.table)
+        return replace(self.plain, table=self.table)
 
 
 @kernel(_nrt=False)
@@ -140,7 +136,7 @@ def _list(
     for tail in range(walkers.shape[1]):
         load_walker(walkers, tail, listing)
         degree, strength, _ = weigh_links(model, tilt, terms, listing)
-        log_guide, potential = arrival(tilt, terms, listing)
+        log_guide, potential = arrival(tilt, terms, listing.arrived)
         if continuous:
             operator.diagonal[tail] = -strength - potential
         elif normalise:
