@@ -2,11 +2,12 @@
 
 With φ the columns of the link that led to a state, and x its bits,
 
-    ln h = a·φ + b Σ x(i) + Σ c (φ - centre)² + Σ J(d) x(i) x(i + d) + T(x) + the model's own guide.
+    ln h = a·φ + b Σ x(i) + Σ c (φ - centre)² + Σ J(d) x(i) x(i + d) + the model's own guide.
 
 A linear guide has the first two terms. Pairs are counted within each word, and a square goes on as a straight line
-beyond the range that walkers were seen in. T is read from a table, and is 0 at a state that is not in it. A link of
-weight w and columns o gets the guided weight w exp(-s·o) h(after) / h(before).
+beyond the range that walkers were seen in. A guide may also have a table, whose number for a state stands for all the
+learnt terms; at other states their sum is then kept above a least value. A link of weight w and columns o gets the
+guided weight w exp(-s·o) h(after) / h(before).
 """
 
 import math
@@ -45,6 +46,7 @@ class Terms(NamedTuple):
     own_tilt: Floats
     has_own: bool
     slots: Floats
+    least: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,7 @@ class Guide:
     own: bool
     tilt: Tilt
     table: Table = field(default_factory=Table)
+    least: float = 0.0
 
     @staticmethod
     def flat(tilt: Tilt, own: bool = False) -> "Guide":
@@ -73,7 +76,7 @@ class Guide:
 
     def scaled(self, factor: float) -> "Guide":
         table = Table(self.table.keys, self.table.values * factor)
-        return replace(self, coefficients=self.coefficients * factor, table=table)
+        return replace(self, coefficients=self.coefficients * factor, table=table, least=self.least * factor)
 
     def features(self, states: Words, arrived: Floats) -> Floats:
         """What each coefficient multiplies, a row each, for walkers that are a column each."""
@@ -86,9 +89,12 @@ class Guide:
         return np.array(rows, np.float64)
 
     def logarithm(self, model: Model, states: Words, arrived: Floats) -> Floats:
-        total = np.nan_to_num(self.table.at(keys_of(states)))
+        total = np.zeros(states.shape[1])
         for coefficient, feature in zip(self.coefficients, self.features(states, arrived), strict=True):
             total += coefficient * feature
+        if self.table:
+            entries = self.table.at(keys_of(states))
+            total = np.where(np.isnan(entries), np.maximum(total, self.least), entries)
         if self.own:
             with listing_for(model) as listing:
                 _add_own_guide(model, self.terms.own_tilt, listing.state, np.ascontiguousarray(states), total)
@@ -117,6 +123,7 @@ class Guide:
             self.tilt.at_jumps + self.tilt.over_time,
             self.own,
             self.table.slots,
+            self.least,
         )
 
 
@@ -141,10 +148,13 @@ def weigh_links(model: Model, tilt: Tilt, terms: Terms, listing: Listing) -> tup
             for link in range(degree):
                 exponents[link] += bend * _square(values[column, link] - centre, extent)
     if len(terms.slots):
-        here = _tabulated(terms.slots, listing.state)
         for link in range(degree):
-            exponents[link] += _tabulated(terms.slots, listing.heads[link]) - here
-    if terms.ones != 0 or len(terms.pairs):
+            tilted = 0.0
+            for column in range(model.columns):
+                tilted += tilt.at_jumps[column] * values[column, link]
+            require_finite(exponents[link])
+            exponents[link] = _tabulated(terms, listing.heads[link], exponents[link] + tilted) - tilted
+    elif terms.ones != 0 or len(terms.pairs):
         for word in range(model.words):
             before = listing.state[word]
             for link in range(degree):
@@ -167,15 +177,15 @@ def weigh_links(model: Model, tilt: Tilt, terms: Terms, listing: Listing) -> tup
 
 
 @kernel(_nrt=False, forceinline=True)
-def arrival(tilt: Tilt, terms: Terms, arrived: Floats) -> tuple[float, float]:
-    """What the columns of the last link add to ln h, and the tilt of what is integrated over time."""
-    log_guide = potential = 0.0
+def arrival(tilt: Tilt, terms: Terms, listing: Listing) -> tuple[float, float]:
+    """What the last columns add to ln h (with a table, all but the own guide), and the tilt of what is integrated."""
+    arrived, log_guide, potential = listing.arrived, 0.0, 0.0
     for column in range(len(arrived)):
         log_guide += terms.slopes[column] * arrived[column]
         log_guide += terms.bends[column] * _square(arrived[column] - terms.centres[column], terms.ranges[column])
         potential += tilt.over_time[column] * arrived[column]
     require_finite(log_guide)
-    return log_guide, potential
+    return _tabulated(terms, listing.state, log_guide) if len(terms.slots) else log_guide, potential
 
 
 @kernel(_nrt=False)
@@ -184,7 +194,7 @@ def local_rate(
 ) -> tuple[int, float, float]:
     """`weigh_links`. Returns the number of links, the local rate, and the rate of jumps, or 1 in discrete time."""
     degree, strength, top = weigh_links(model, tilt, terms, listing)
-    total, (log_guide, potential) = listing.shares[degree - 1], arrival(tilt, terms, listing.arrived)
+    total, (log_guide, potential) = listing.shares[degree - 1], arrival(tilt, terms, listing)
     if not continuous:
         return degree, top - log_guide + math.log(total / strength if normalise else total), 1.0
     total *= math.exp(top - log_guide)
@@ -220,9 +230,17 @@ def _greatest(exponents: Floats, count: int) -> float:
 
 
 @kernel(_nrt=False, forceinline=True)
-def _tabulated(slots: Floats, state: Words) -> float:
-    entry = look_up(slots, key_of(state))
-    return 0.0 if math.isnan(entry) else entry
+def _tabulated(terms: Terms, state: Words, of_columns: float) -> float:
+    """ln h, but for the model's own guide."""
+    total = look_up(terms.slots, key_of(state))
+    if not math.isnan(total):
+        return total
+    total = of_columns
+    for word in range(len(state)):
+        total += terms.ones * count_ones(state[word])
+        if len(terms.pairs):
+            total += _change_of_pairs(terms.pairs, np.uint64(0), state[word])
+    return max(total, terms.least)
 
 
 @kernel(_nrt=False, forceinline=True)

@@ -196,7 +196,7 @@ def _move(
                 degree, strength, top = weigh_links(model, tilt, terms, listing)
                 if not rules.step:
                     top += math.log(listing.shares[degree - 1] / (strength if rules.normalise else 1.0))
-            log_guide, potential = arrival(tilt, terms, listing.arrived)
+            log_guide, potential = arrival(tilt, terms, listing)
             made += 1
             if not rules.step:
                 log_weight += top - log_guide

@@ -80,7 +80,7 @@ def _arrays(phase: Phase) -> Arrays:
         "strays": phase.strays,
         "coefficients": guide.coefficients,
         "keys": guide.table.keys,
-        "entries": guide.table.values,
+        "entries": np.append(guide.table.values, guide.least),
         "squares": np.array([guide.centres, guide.ranges]),
         "numbers": np.array([guide.own, phase.step, phase.growth, phase.error, phase.unguided_variance]),
         "marks": np.array([phase.marks, phase.spreads]),
@@ -90,6 +90,7 @@ def _arrays(phase: Phase) -> Arrays:
 def _phase(saved: Arrays, number: int, tilt: Tilt) -> Phase:
     arrays = {name.rpartition("-")[0]: array.copy() for name, array in saved.items() if name.endswith(f"-{number}")}
     (own, step, growth, error, variance), (centres, ranges) = arrays["numbers"].tolist(), arrays["squares"]
-    table = Table(arrays["keys"], arrays["entries"]) if "keys" in arrays else Table()  # older checkpoints have none
-    guide, (marks, spreads) = Guide(arrays["coefficients"], centres, ranges, bool(own), tilt, table), arrays["marks"]
+    guide, (marks, spreads) = Guide(arrays["coefficients"], centres, ranges, bool(own), tilt), arrays["marks"]
+    if "keys" in arrays:  # older checkpoints have no table
+        guide = replace(guide, table=Table(arrays["keys"], arrays["entries"][:-1]), least=float(arrays["entries"][-1]))
     return Phase(arrays["pool"], guide, step, growth, error, marks, spreads, arrays["strays"], variance)

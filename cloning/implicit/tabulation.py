@@ -1,16 +1,16 @@
 """A guide tabulated on the states that walkers visit, for a phase that keeps to few of them.
 
-On the visited set S, h solves the eigenvalue equation of the tilted operator W, with a plain guide g beyond it:
+On the visited set S, h solves the eigenvalue equation of the tilted operator W. Beyond S it is the learnt guide g:
 
-    λ h(x) = Σ W(x, y) h(y) over y in S  +  Σ W(x, y) g(y) over y not in S.
+    λ h(x) = Σ W(x, y) h(y) over y in S  +  Σ W(x, y) max(g(y), c) over y not in S.
 
 So the local rate is λ throughout S. Walkers run under this guide, S takes in the states that they visit, and so on, as
 in real-time dynamic programming (Barto, Bradtke and Singh, Artif. Intell. 72, 81, 1995).
 
-A guide that underrates what lies beyond S pens the walkers in, and they read low with a small error. So g is 1, or the
-model's own guide, and never a learnt one. And λ is such that h / g averages 1 / *optimism* over walkers that follow g.
-A state beyond S then gets about that many times the walkers that g alone would send there. The optimism starts at 1,
-and doubles while walkers seldom leave S.
+A guide that underrates what lies beyond S pens the walkers in, and they read low with a small error. Two things keep
+the way out open. λ is such that h / g averages 1 / *optimism* over walkers that follow g, so a state beyond S gets
+about that many times the walkers that g alone would send there. And since g may itself shut a way, c is a share of the
+mean of h over unguided walkers, so that such a state gets at least about that share of what it would get unguided.
 """
 
 import math
@@ -31,9 +31,10 @@ from cloning.runtime.compiling import kernel
 from cloning.runtime.primitives import Floats, Indices, Words
 
 _ROUNDS, _STEPS = 16, 256
-_MOST_STATES, _MOST_NUMBERS = 1 << 18, 1 << 23  # the second of links, or of walkers' words
-_MOST_OPTIMISM = 1024.0
-_SELDOM, _TOLERABLE, _MOSTLY = 0.02, 0.2, 0.5  # shares of a round's visits
+_MOST_STATES, _MOST_NUMBERS = 1 << 19, 1 << 24  # the second of links, or of walkers' words
+_MOST_OPTIMISM, _UNGUIDED_SHARE = 16.0, 0.5
+_SELDOM, _TOLERABLE, _MOSTLY = 0.1, 0.2, 0.5  # shares of a round's visits
+_AT_ONCE = 1 << 14  # states whose features are held together
 _FEWEST_SWEEPS, _MOST_SWEEPS, _SWEPT_LINKS = 128, 2048, 1 << 26  # in one round
 _DAMPING = 0.1  # which bounds what one sweep can do to a state
 _POOLED_ROUNDS = 4
@@ -41,31 +42,37 @@ _PRECISION = 2.0**-16  # of ln h, so that the last digits of the arithmetic do n
 _RANGE = 1e100
 
 
-def tabulate(learner: Learner, start: Phase, pause: Callable[[float], None]) -> Phase | None:
-    """`start` with the last table that held most of its walkers; None if none did."""
-    visited, optimism, tabulated = _Visited(learner.walk, learner.guide), 1.0, None
-    steps, pools = min(_STEPS, 1 + _MOST_NUMBERS // learner.walkers.size), []
+def tabulate(start: Phase, learner: Learner, unguided: Learner, pause: Callable[[float], None]) -> Phase | None:
+    """`start`, whose guide `learner` follows, with the last table that held most of its walkers; None if none did."""
+    visited, optimism, pools, tabulated = _Visited(learner.walk, start.guide), 1.0, [], None
+    for population in (learner, unguided):
+        walkers = _watch(population)
+        if len(visited.add(walkers, is_gauge=True)) > min(_MOSTLY * walkers.shape[1], visited.room / 2 - 1):
+            return None  # walkers that so seldom repeat themselves are beyond any table
     for number in range(_ROUNDS):
         pause(number / _ROUNDS)
-        seen = []
-        for _ in range(steps):
-            learner.advance(1)
-            seen.append(learner.walkers)
-        walkers = np.hstack(seen)
-        distinct, beyond = visited.add(walkers)
-        # Walkers of one moment go round a periodic chain in step, and so would all the replicas that start from them.
-        pools.append(walkers[:, :: _POOLED_ROUNDS * steps + 1].copy())
-        if beyond < _TOLERABLE:
-            tabulated = replace(start, pool=np.hstack(pools[-_POOLED_ROUNDS:]), guide=learner.guide)
-        if distinct > _MOSTLY or (number > 1 and beyond > _MOSTLY) or len(learner.guide.table) == visited.room:
-            break
-        if beyond < _SELDOM:
-            if optimism >= _MOST_OPTIMISM:
-                break
-            optimism *= 2
         learner.guide = visited.solve(optimism)
         learner.retime(learner.sample(1).glance)
+        walkers = _watch(learner)
+        beyond = visited.add(walkers).sum() / walkers.shape[1]
+        # Walkers of one moment go round a periodic chain in step, and so would all the replicas that start from them.
+        pools.append(walkers[:, :: _POOLED_ROUNDS * walkers.shape[1] // learner.population.size + 1].copy())
+        if beyond < _TOLERABLE:
+            tabulated = replace(start, pool=np.hstack(pools[-_POOLED_ROUNDS:]), guide=learner.guide)
+        if (number and beyond > _MOSTLY) or len(learner.guide.table) == visited.room:
+            break
+        if beyond < _SELDOM:
+            optimism = min(2 * optimism, _MOST_OPTIMISM)
     return tabulated
+
+
+def _watch(learner: Learner) -> Words:
+    """The walkers after each step of a round."""
+    seen = []
+    for _ in range(min(_STEPS, 1 + _MOST_NUMBERS // (4 * learner.population.size * learner.walk.state_words))):
+        learner.advance(1)
+        seen.append(learner.walkers)
+    return np.hstack(seen)
 
 
 class _Operator(NamedTuple):
@@ -79,45 +86,73 @@ class _Operator(NamedTuple):
 
 
 class _Visited:
-    """The set S, as a walker on each state. `first_visits` are those made under the `plain` guide alone."""
+    """The set S, as a walker on each state, with ln h so far and ln g.
 
-    def __init__(self, walk: ImplicitWalk, plain: Guide) -> None:
-        self.walk, self.plain, self.table, self.numbers = walk, plain, Table(), Table()
+    `gauges` holds the visits of walkers that followed g, and then those of unguided ones.
+    """
+
+    def __init__(self, walk: ImplicitWalk, learnt: Guide) -> None:
+        self.walk, self.learnt, self.numbers, self.least = walk, learnt, Table(), -math.inf
         self.room = min(_MOST_STATES, 1 + _MOST_NUMBERS // max(walk.model.most_links, walk.state_words))
         self.walkers = np.zeros((walk.state_words, 0), np.uint64)
-        self.visits = self.first_visits = np.zeros(0)
+        self.visits = self.log_h = self.log_g = np.zeros(0)
+        self.gauges: list[Floats] = []
 
-    def add(self, walkers: Words) -> tuple[float, float]:
-        """Returns the shares of these visits that were to distinct states, and to states beyond S."""
-        walk = self.walk
+    def add(self, walkers: Words, is_gauge: bool = False) -> NDArray[np.int64]:
+        """Returns the visits to each state that was beyond S."""
+        walk, count = self.walk, len(self.visits)
         keys, first, counts = np.unique(keys_of(walk.split(walkers)[0]), return_index=True, return_counts=True)
         numbers = self.numbers.at(keys)
         is_new = np.isnan(numbers)
-        new = np.flatnonzero(is_new)[np.argsort(-counts[is_new], kind="stable")][: self.room - len(self.table)]
-        self.visits = np.append(self.visits / 2, counts[new])  # earlier rounds had worse guides
-        self.visits[numbers[~is_new].astype(np.int64)] += counts[~is_new]
-        if not self.table:
-            self.first_visits = self.visits / self.visits.sum()
-        self.walkers = np.hstack([self.walkers, walkers[:, first[new]]])
-        self.table = Table(np.append(self.table.keys, keys[new]), np.append(self.table.values, np.zeros(len(new))))
-        self.numbers = Table(self.table.keys, np.arange(len(self.table), dtype=np.float64))
-        return len(keys) / counts.sum(), counts[is_new].sum() / counts.sum()
+        new = np.flatnonzero(is_new)[np.argsort(-counts[is_new], kind="stable")][: self.room - count]
+        visits = np.append(np.zeros(count), counts[new])
+        visits[numbers[~is_new].astype(np.int64)] = counts[~is_new]
+        if is_gauge:
+            self.gauges.append(visits / visits.sum())
+        self.visits = visits + np.append(self.visits / 2, np.zeros(len(new)))  # earlier rounds had worse guides
+        parts = np.array_split(walkers[:, first[new]], 1 + len(new) // _AT_ONCE, axis=1)
+        terms = replace(self.learnt, own=False)
+        log_g = np.concatenate([terms.logarithm(walk.model, *walk.split(part)) for part in parts])
+        self.log_g, self.log_h = np.append(self.log_g, log_g), np.append(self.log_h, np.maximum(log_g, self.least))
+        self.walkers = np.hstack([self.walkers, *parts])
+        self.numbers = Table(np.append(self.numbers.keys, keys[new]), np.arange(len(visits), dtype=np.float64))
+        return counts[is_new]
 
     def solve(self, optimism: float) -> Guide:
         """The sweeps go on from the last solution."""
-        walk, table, count = self.walk, self.table, len(self.table)
-        guide, links = replace(self.plain, table=table), count * walk.model.most_links
-        offsets, heads = np.zeros(count + 1, np.int64), np.empty(links, np.uint32)
-        operator = _Operator(offsets, heads, np.empty(links), np.zeros(count), np.zeros(count))
+        guided, unguided = self.gauges
+        scale = _log_mean(self.log_h - self.log_g, guided)
+        gauge = guided * np.exp(np.where(guided > 0, (self.log_h - self.log_g - scale)[: len(guided)], 0.0))
+        self.log_h = self.log_h - scale - math.log(optimism)
+        self.least = float(_rounded(_log_mean(self.log_h, unguided) + math.log(_UNGUIDED_SHARE)))
+        operator, count = self._operator(), len(self.visits)
+        sweeps = int(np.clip(_SWEPT_LINKS // (count + operator.offsets[-1]), _FEWEST_SWEEPS, _MOST_SWEEPS))
+        factors = np.zeros(count)
+        _sweep(operator, self.visits / self.visits.sum(), gauge, sweeps, np.empty(count), np.ones(count), factors)
+        self.log_h = _rounded(self.log_h + np.log(factors))
+        return self._guide()
+
+    def _guide(self) -> Guide:
+        return replace(self.learnt, table=Table(self.numbers.keys, self.log_h), least=self.least)
+
+    def _operator(self) -> _Operator:
+        walk, guide, count = self.walk, self._guide(), len(self.visits)
+        offsets, heads = np.zeros(count + 1, np.int64), np.empty(count * walk.model.most_links, np.uint32)
+        operator = _Operator(offsets, heads, np.empty(len(heads)), np.zeros(count), np.zeros(count))
         with listing_for(walk.model) as listing:
             kind = bool(walk.rate_unit), not walk.maximal_entropy
             _list(walk.model, guide.tilt, guide.terms, *kind, listing, self.walkers, self.numbers.slots, operator)
-        gauge = optimism * self.first_visits * np.exp(table.values[: len(self.first_visits)])
-        sweeps = int(np.clip(_SWEPT_LINKS // (count + offsets[-1]), _FEWEST_SWEEPS, _MOST_SWEEPS))
-        factors = np.zeros(count)
-        _sweep(operator, self.visits / self.visits.sum(), gauge, sweeps, np.empty(count), np.ones(count), factors)
-        self.table = Table(table.keys, np.round((table.values + np.log(factors)) / _PRECISION) * _PRECISION)
-        return replace(self.plain, table=self.table)
+        return operator
+
+
+def _log_mean(logarithms: Floats, shares: Floats) -> float:
+    """`shares` are of the first states."""
+    used = np.flatnonzero(shares)
+    return float(np.logaddexp.reduce(logarithms[used] + np.log(shares[used])))
+
+
+def _rounded(logarithms: Floats | float) -> Floats:
+    return np.round(np.asarray(logarithms) / _PRECISION) * _PRECISION
 
 
 @kernel(_nrt=False)
@@ -136,7 +171,7 @@ def _list(
     for tail in range(walkers.shape[1]):
         load_walker(walkers, tail, listing)
         degree, strength, _ = weigh_links(model, tilt, terms, listing)
-        log_guide, potential = arrival(tilt, terms, listing.arrived)
+        log_guide, potential = arrival(tilt, terms, listing)
         if continuous:
             operator.diagonal[tail] = -strength - potential
         elif normalise:

@@ -75,9 +75,10 @@ def train(walk: ImplicitWalk, phase: Phase, goal: float, preparation: Preparatio
         guide = best.phase.guide.enriched(rounded(arrived.mean(axis=1)), rounded(3 * arrived.std(axis=1)))
         rich = learnt(replace(best.phase, guide=guide), _RICH_ITERATIONS)
         trials.append(tried(rich, rich.guide))
-    if _best(trials).is_costly(goal):
-        unguided = trials[0].phase
-        if tabulated := tabulate(Learner(walk, unguided, walkers, f"{name}-table", ranks), unguided, pause):
+    if (best := _best(trials)).is_costly(goal):
+        guided = Learner(walk, best.phase, walkers, f"{name}-table", ranks)
+        unguided = Learner(walk, trials[0].phase, walkers, f"{name}-unguided", ranks)
+        if tabulated := tabulate(best.phase, guided, unguided, pause):
             trials.append(tried(tabulated, tabulated.guide))
     return with_variance(_best(trials).phase)
 
