@@ -69,6 +69,9 @@ class Learner:
         """A step holds a few jumps, or fewer if the weights would spread too far."""
         if unit := self.walk.rate_unit:
             pace = max(glance.jump_rate.mean() / _JUMPS_PER_STEP, glance.local_rate.std() / _SPREAD_PER_STEP)
+            if self.guide.table:  # its walkers may all but rest, while the few that leave it jump as if unguided
+                unguided = self._mover(Guide.flat(self.guide.tilt)).glance(glance.ahead, derive_key(self.name))
+                pace = max(pace, unguided.jump_rate.mean() / _JUMPS_PER_STEP)
             self.step = 1 / (unit * float(np.float32(np.clip(pace / unit, 1e-37, 1e37))))
 
     def improve(self, samples: list[Sample], damping: float) -> None:
@@ -148,7 +151,8 @@ class Learner:
         centred, change = (array[used] / spread[used, np.newaxis] for array in (centred, change))
         turning = (change * flow) @ centred.T
         response = ((change * flow) @ change.T + turning - turning.T) / (2 * len(flow))
-        scaled = np.linalg.solve(response + _RIDGE * np.eye(len(response)), centred @ rate / len(flow))
+        ridge = np.maximum(_RIDGE, _SAME * response.diagonal())  # a fast link could round the ridge away
+        scaled = np.linalg.solve(response + np.diag(ridge), centred @ rate / len(flow))
         length = float(max((scaled @ centred).std(), np.abs(scaled).max(), 2 * np.abs(scaled @ change).mean()))
         stride[used] = scaled / spread[used] / max(1.0, length / _LONGEST_STRIDE)
         return stride

@@ -30,13 +30,15 @@ from cloning.implicit.table import Table, key_of, keys_of, look_up
 from cloning.runtime.compiling import kernel
 from cloning.runtime.primitives import Floats, Indices, Words
 
-_ROUNDS, _STEPS = 16, 256
+_ROUNDS, _STEPS, _PATIENCE = 16, 256, 4  # the last in rounds without a tolerable table
 _MOST_STATES, _MOST_NUMBERS = 1 << 19, 1 << 24  # the second of links, or of walkers' words
-_MOST_OPTIMISM, _UNGUIDED_SHARE = 16.0, 0.5
+_MOST_OPTIMISM, _MOST_PLAIN_OPTIMISM, _UNGUIDED_SHARE = 16.0, 2.0, 0.5  # a flat g overrates most ways out as it is
 _SELDOM, _TOLERABLE, _MOSTLY = 0.1, 0.2, 0.5  # shares of a round's visits
+_WILD = 2.0  # in ln g
 _AT_ONCE = 1 << 14  # states whose features are held together
 _FEWEST_SWEEPS, _MOST_SWEEPS, _SWEPT_LINKS = 128, 2048, 1 << 26  # in one round
 _DAMPING = 0.1  # which bounds what one sweep can do to a state
+_DIAGONAL_DAMPING = 0.25  # or a state that alone nearly sets λ would magnify the error of the mean local rate
 _POOLED_ROUNDS = 4
 _PRECISION = 2.0**-16  # of ln h, so that the last digits of the arithmetic do not reach the walkers
 _RANGE = 1e100
@@ -49,6 +51,10 @@ def tabulate(start: Phase, learner: Learner, unguided: Learner, pause: Callable[
         walkers = _watch(population)
         if len(visited.add(walkers, is_gauge=True)) > min(_MOSTLY * walkers.shape[1], visited.room / 2 - 1):
             return None  # walkers that so seldom repeat themselves are beyond any table
+    with_guide, without = (_log_mean(visited.log_g, shares) for shares in visited.gauges)
+    if without > with_guide + _WILD:
+        return None  # walkers gather where their guide is great, unless it runs wild in places that they never reach
+    most = _MOST_OPTIMISM if start.guide.coefficients.any() else _MOST_PLAIN_OPTIMISM
     for number in range(_ROUNDS):
         pause(number / _ROUNDS)
         learner.guide = visited.solve(optimism)
@@ -59,10 +65,13 @@ def tabulate(start: Phase, learner: Learner, unguided: Learner, pause: Callable[
         pools.append(walkers[:, :: _POOLED_ROUNDS * walkers.shape[1] // learner.population.size + 1].copy())
         if beyond < _TOLERABLE:
             tabulated = replace(start, pool=np.hstack(pools[-_POOLED_ROUNDS:]), guide=learner.guide)
-        if (number and beyond > _MOSTLY) or len(learner.guide.table) == visited.room:
+        is_hopeless = (number > 1 and beyond > _MOSTLY) or (number >= _PATIENCE and not tabulated)
+        if is_hopeless or len(learner.guide.table) == visited.room:
+            break
+        if optimism == most and not beyond:
             break
         if beyond < _SELDOM:
-            optimism = min(2 * optimism, _MOST_OPTIMISM)
+            optimism = min(2 * optimism, most)
     return tabulated
 
 
@@ -95,7 +104,9 @@ class _Visited:
         self.walk, self.learnt, self.numbers, self.least = walk, learnt, Table(), -math.inf
         self.room = min(_MOST_STATES, 1 + _MOST_NUMBERS // max(walk.model.most_links, walk.state_words))
         self.walkers = np.zeros((walk.state_words, 0), np.uint64)
-        self.visits = self.log_h = self.log_g = np.zeros(0)
+        self.visits: Floats = np.zeros(0)
+        self.log_h: Floats = np.zeros(0)
+        self.log_g: Floats = np.zeros(0)
         self.gauges: list[Floats] = []
 
     def add(self, walkers: Words, is_gauge: bool = False) -> NDArray[np.int64]:
@@ -209,7 +220,8 @@ def _sweep(
             highest = max(highest, diagonal[tail])
         level = max(level, highest)
         for tail in range(len(factors)):
-            factors[tail] *= (1 + _DAMPING) * inflow[tail] / (level - diagonal[tail] + _DAMPING * inflow[tail])
+            damping = _DAMPING * inflow[tail] + _DIAGONAL_DAMPING * abs(diagonal[tail])
+            factors[tail] *= (inflow[tail] + damping) / (level - diagonal[tail] + damping)
         for tail in range(len(gauge)):
             scale += gauge[tail] * factors[tail]
         share = 2 * math.sin(math.pi * sweep / sweeps) ** 2 / sweeps

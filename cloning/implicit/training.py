@@ -15,6 +15,7 @@ from cloning.implicit.guide import Guide
 from cloning.implicit.learning import Learner, rounded
 from cloning.implicit.mover import ImplicitWalk
 from cloning.implicit.phase import Phase
+from cloning.implicit.table import keys_of
 from cloning.implicit.tabulation import tabulate
 from cloning.runtime.ranks import Ranks
 
@@ -23,6 +24,7 @@ _WALKERS, _ITERATIONS, _SAMPLES, _STEPS_APART = 1024, 12, 6, 8
 _BUDGET_PER_WALKER = 1 << 16  # which keeps the learning to a twentieth of a small budget
 _RICH_ITERATIONS = 32
 _TRIAL_WINDOWS, _BATCHES_PER_WINDOW, _BATCH_STEPS = 3, 4, 24
+_CONFINED = 1 / 8  # distinct states for each walker
 _RICH_COST = 1.5  # of a step under a rich guide, against a linear one
 _WORTH_ENRICHING, _NOISY = 0.8, 30.0  # a trial's standard error over the goal; and its noise
 
@@ -75,11 +77,18 @@ def train(walk: ImplicitWalk, phase: Phase, goal: float, preparation: Preparatio
         guide = best.phase.guide.enriched(rounded(arrived.mean(axis=1)), rounded(3 * arrived.std(axis=1)))
         rich = learnt(replace(best.phase, guide=guide), _RICH_ITERATIONS)
         trials.append(tried(rich, rich.guide))
-    if (best := _best(trials)).is_costly(goal):
-        guided = Learner(walk, best.phase, walkers, f"{name}-table", ranks)
-        unguided = Learner(walk, trials[0].phase, walkers, f"{name}-unguided", ranks)
-        if tabulated := tabulate(best.phase, guided, unguided, pause):
-            trials.append(tried(tabulated, tabulated.guide))
+    best, unguided = _best(trials), trials[0].phase
+    # On a handful of states, a learnt guide is at its steadiest when it shuts the rare ways out. A table is safer.
+    is_confined = len(np.unique(keys_of(walk.split(best.phase.pool)[0]))) < _CONFINED * walkers
+    if is_confined or best.is_costly(goal):
+        # A learnt guide that runs wild away from its own walkers spoils a table, which may then do without it.
+        for outer in [unguided] if is_confined or best.phase is unguided else [best.phase, unguided]:
+            learner = Learner(walk, outer, walkers, f"{name}-table", ranks)
+            if tabulated := tabulate(outer, learner, Learner(walk, unguided, walkers, f"{name}-plain", ranks), pause):
+                trials.append(trial := tried(tabulated, tabulated.guide))
+                if trial.noise <= _NOISY:
+                    trials = [trial] if is_confined and not trial.is_costly(goal) else trials
+                    break
     return with_variance(_best(trials).phase)
 
 

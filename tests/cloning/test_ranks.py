@@ -29,7 +29,11 @@ def digits(comm=None):
 
 def never_stored_digits(comm=None):
     problem = rw.Problem(rw.Walk(rw.generate("hypercube", dimension=70)), {"n": rw.ones()})
-    return repr(rw.clone(problem, {"n": 0.1}, seed=3, comm=comm, replicas=1, walkers=200, steps=64, lag=4))
+    size = {"seed": 3, "comm": comm, "replicas": 1, "walkers": 200, "steps": 64, "lag": 4}
+    jam = rw.Problem(rw.Walk(rw.generate("exclusion-ring", sites=14, particles=7)), {"k": rw.log_degree()})
+    tabulated = rw.clone(jam, {"k": 1}, sweeps=0, budget=10**6, **size)
+    assert "a table" in tabulated.diagnostics["learnt"]["terms"][-1]
+    return repr([rw.clone(problem, {"n": 0.1}, **size), tabulated])
 
 
 def process_digits(comm=None):
