@@ -116,7 +116,7 @@ class _Visited:
         numbers = self.numbers.at(keys)
         is_new = np.isnan(numbers)
         new = np.flatnonzero(is_new)[np.argsort(-counts[is_new], kind="stable")][: self.room - count]
-        visits = np.append(np.zeros(count), counts[new])
+        visits: Floats = np.append(np.zeros(count), counts[new])
         visits[numbers[~is_new].astype(np.int64)] = counts[~is_new]
         if is_gauge:
             self.gauges.append(visits / visits.sum())
