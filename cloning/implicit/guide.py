@@ -5,18 +5,20 @@ With φ the columns of the link that led to a state, and x its bits,
     ln h = a·φ + b Σ x(i) + Σ c (φ - centre)² + Σ J(d) x(i) x(i + d) + the model's own guide.
 
 A linear guide has the first two terms. Pairs are counted within each word, and a square goes on as a straight line
-beyond the range that walkers were seen in. A link of weight w and columns o gets the guided weight
-w exp(-s·o) h(after) / h(before).
+beyond the range that walkers were seen in. A guide may also have a table, whose number for a state stands for all the
+learnt terms; at other states their sum is then kept above a least value. A link of weight w and columns o gets the
+guided weight w exp(-s·o) h(after) / h(before).
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from cloning.implicit.model import Listing, Model, count_ones, list_links, listing_for, own_guide, require_finite
+from cloning.implicit.table import Table, key_of, keys_of, look_up
 from cloning.runtime.compiling import kernel
 from cloning.runtime.primitives import Floats, Words, vector_exp
 
@@ -43,6 +45,8 @@ class Terms(NamedTuple):
     pairs: Floats
     own_tilt: Floats
     has_own: bool
+    slots: Floats
+    least: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +58,8 @@ class Guide:
     ranges: Floats
     own: bool
     tilt: Tilt
+    table: Table = field(default_factory=Table)
+    least: float = 0.0
 
     @staticmethod
     def flat(tilt: Tilt, own: bool = False) -> "Guide":
@@ -69,7 +75,8 @@ class Guide:
         return replace(self, coefficients=coefficients, centres=centres, ranges=ranges)
 
     def scaled(self, factor: float) -> "Guide":
-        return replace(self, coefficients=self.coefficients * factor)
+        table = Table(self.table.keys, self.table.values * factor)
+        return replace(self, coefficients=self.coefficients * factor, table=table, least=self.least * factor)
 
     def features(self, states: Words, arrived: Floats) -> Floats:
         """What each coefficient multiplies, a row each, for walkers that are a column each."""
@@ -85,6 +92,9 @@ class Guide:
         total = np.zeros(states.shape[1])
         for coefficient, feature in zip(self.coefficients, self.features(states, arrived), strict=True):
             total += coefficient * feature
+        if self.table:
+            entries = self.table.at(keys_of(states))
+            total = np.where(np.isnan(entries), np.maximum(total, self.least), entries)
         if self.own:
             with listing_for(model) as listing:
                 _add_own_guide(model, self.terms.own_tilt, listing.state, np.ascontiguousarray(states), total)
@@ -93,7 +103,8 @@ class Guide:
     def term_names(self, columns: tuple[str, ...]) -> list[str]:
         names = [*columns, "set bits", *(f"{name} squared" for name in columns), *["bit pairs by distance"] * DISTANCES]
         used = [name for name, coefficient in zip(names, self.coefficients, strict=False) if coefficient]
-        return [*dict.fromkeys(used), *["the model's own guide"] * self.own]
+        used += ["the model's own guide"] * self.own + [f"a table of {len(self.table):,} states"] * bool(self.table)
+        return list(dict.fromkeys(used))
 
     @cached_property
     def terms(self) -> Terms:
@@ -111,6 +122,8 @@ class Guide:
             pairs[: 2 * bool(by_distance.any())],
             self.tilt.at_jumps + self.tilt.over_time,
             self.own,
+            self.table.slots,
+            self.least,
         )
 
 
@@ -134,7 +147,14 @@ def weigh_links(model: Model, tilt: Tilt, terms: Terms, listing: Listing) -> tup
             centre, extent = terms.centres[column], terms.ranges[column]
             for link in range(degree):
                 exponents[link] += bend * _square(values[column, link] - centre, extent)
-    if terms.ones != 0 or len(terms.pairs):
+    if len(terms.slots):
+        for link in range(degree):
+            tilted = 0.0
+            for column in range(model.columns):
+                tilted += tilt.at_jumps[column] * values[column, link]
+            require_finite(exponents[link])
+            exponents[link] = _tabulated(terms, listing.heads[link], exponents[link] + tilted) - tilted
+    elif terms.ones != 0 or len(terms.pairs):
         for word in range(model.words):
             before = listing.state[word]
             for link in range(degree):
@@ -157,15 +177,15 @@ def weigh_links(model: Model, tilt: Tilt, terms: Terms, listing: Listing) -> tup
 
 
 @kernel(_nrt=False, forceinline=True)
-def arrival(tilt: Tilt, terms: Terms, arrived: Floats) -> tuple[float, float]:
-    """What the columns of the last link add to ln h, and the tilt of what is integrated over time."""
-    log_guide = potential = 0.0
+def arrival(tilt: Tilt, terms: Terms, listing: Listing) -> tuple[float, float]:
+    """What the last columns add to ln h (with a table, all but the own guide), and the tilt of what is integrated."""
+    arrived, log_guide, potential = listing.arrived, 0.0, 0.0
     for column in range(len(arrived)):
         log_guide += terms.slopes[column] * arrived[column]
         log_guide += terms.bends[column] * _square(arrived[column] - terms.centres[column], terms.ranges[column])
         potential += tilt.over_time[column] * arrived[column]
     require_finite(log_guide)
-    return log_guide, potential
+    return _tabulated(terms, listing.state, log_guide) if len(terms.slots) else log_guide, potential
 
 
 @kernel(_nrt=False)
@@ -174,7 +194,7 @@ def local_rate(
 ) -> tuple[int, float, float]:
     """`weigh_links`. Returns the number of links, the local rate, and the rate of jumps, or 1 in discrete time."""
     degree, strength, top = weigh_links(model, tilt, terms, listing)
-    total, (log_guide, potential) = listing.shares[degree - 1], arrival(tilt, terms, listing.arrived)
+    total, (log_guide, potential) = listing.shares[degree - 1], arrival(tilt, terms, listing)
     if not continuous:
         return degree, top - log_guide + math.log(total / strength if normalise else total), 1.0
     total *= math.exp(top - log_guide)
@@ -207,6 +227,20 @@ def _greatest(exponents: Floats, count: int) -> float:
         total += exponents[index]
     require_finite(total)
     return np.int64(top ^ (top >> 63 & _MAGNITUDE)).view(np.float64)
+
+
+@kernel(_nrt=False, forceinline=True)
+def _tabulated(terms: Terms, state: Words, of_columns: float) -> float:
+    """ln h, but for the model's own guide."""
+    total = look_up(terms.slots, key_of(state))
+    if not math.isnan(total):
+        return total
+    total = of_columns
+    for word in range(len(state)):
+        total += terms.ones * count_ones(state[word])
+        if len(terms.pairs):
+            total += _change_of_pairs(terms.pairs, np.uint64(0), state[word])
+    return max(total, terms.least)
 
 
 @kernel(_nrt=False, forceinline=True)

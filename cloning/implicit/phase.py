@@ -9,6 +9,7 @@ import numpy as np
 from cloning.chain import Preparation
 from cloning.implicit.guide import Guide, Tilt
 from cloning.implicit.mover import Origin
+from cloning.implicit.table import Table, keys_of
 from cloning.runtime.checkpointer import Arrays
 from cloning.runtime.primitives import Floats, Words
 
@@ -16,6 +17,7 @@ from cloning.runtime.primitives import Floats, Words
 # since a population that is changing phase spreads over both.
 _OF_NARROWER, _OF_WIDER = 0.55, 0.15
 _ROUNDING = 1e-9
+_COVERED = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,11 @@ class Phase:
         slack = _OF_NARROWER * narrower + _OF_WIDER * wider + _ROUNDING * np.abs(self.marks) + 1e-14 / self.step
         return bool(np.all(np.abs(self.marks - other.marks) <= slack))
 
+    def covers(self, other: "Phase") -> bool:
+        """Whether its table holds the other's walkers. On a periodic chain, one phase can show different marks."""
+        states = other.pool[: -1 - len(self.guide.centres)]
+        return bool(np.isfinite(self.guide.table.at(keys_of(states))).mean() > _COVERED)
+
     def succeeding(self, earlier: "Phase") -> "Phase":
         """With the strays of the phase that it grew from, unless it has left them behind."""
         return replace(self, strays=earlier.strays) if earlier.strays.size and self.resembles(earlier) else self
@@ -72,6 +79,8 @@ def _arrays(phase: Phase) -> Arrays:
         "pool": phase.pool,
         "strays": phase.strays,
         "coefficients": guide.coefficients,
+        "keys": guide.table.keys,
+        "entries": np.append(guide.table.values, guide.least),
         "squares": np.array([guide.centres, guide.ranges]),
         "numbers": np.array([guide.own, phase.step, phase.growth, phase.error, phase.unguided_variance]),
         "marks": np.array([phase.marks, phase.spreads]),
@@ -82,4 +91,6 @@ def _phase(saved: Arrays, number: int, tilt: Tilt) -> Phase:
     arrays = {name.rpartition("-")[0]: array.copy() for name, array in saved.items() if name.endswith(f"-{number}")}
     (own, step, growth, error, variance), (centres, ranges) = arrays["numbers"].tolist(), arrays["squares"]
     guide, (marks, spreads) = Guide(arrays["coefficients"], centres, ranges, bool(own), tilt), arrays["marks"]
+    if "keys" in arrays:  # older checkpoints have no table
+        guide = replace(guide, table=Table(arrays["keys"], arrays["entries"][:-1]), least=float(arrays["entries"][-1]))
     return Phase(arrays["pool"], guide, step, growth, error, marks, spreads, arrays["strays"], variance)

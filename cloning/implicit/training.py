@@ -15,6 +15,8 @@ from cloning.implicit.guide import Guide
 from cloning.implicit.learning import Learner, rounded
 from cloning.implicit.mover import ImplicitWalk
 from cloning.implicit.phase import Phase
+from cloning.implicit.table import keys_of
+from cloning.implicit.tabulation import tabulate
 from cloning.runtime.ranks import Ranks
 
 _SMALL_WALKERS, _SMALL_ITERATIONS, _SMALL_SAMPLES, _SMALL_DAMPING = 128, 8, 4, 0.5
@@ -22,6 +24,7 @@ _WALKERS, _ITERATIONS, _SAMPLES, _STEPS_APART = 1024, 12, 6, 8
 _BUDGET_PER_WALKER = 1 << 16  # which keeps the learning to a twentieth of a small budget
 _RICH_ITERATIONS = 32
 _TRIAL_WINDOWS, _BATCHES_PER_WINDOW, _BATCH_STEPS = 3, 4, 24
+_CONFINED = 1 / 8  # distinct states for each walker
 _RICH_COST = 1.5  # of a step under a rich guide, against a linear one
 _WORTH_ENRICHING, _NOISY = 0.8, 30.0  # a trial's standard error over the goal; and its noise
 
@@ -39,7 +42,7 @@ def relax(walk: ImplicitWalk, phase: Phase, steps: int, learns: bool, name: str)
 
 
 def train(walk: ImplicitWalk, phase: Phase, goal: float, preparation: Preparation) -> Phase:
-    """The phase with its best guide. A rich one is tried if a half-width of `goal` would be costly without it."""
+    """The phase with its best guide. Dearer ones are tried while a half-width of `goal` would be costly."""
     name, ranks, pause = preparation.name, preparation.ranks, preparation.pause
     walkers = int(np.clip((preparation.settings.budget or 0) // _BUDGET_PER_WALKER, _SMALL_WALKERS, _WALKERS))
 
@@ -64,17 +67,29 @@ def train(walk: ImplicitWalk, phase: Phase, goal: float, preparation: Preparatio
     trials = [tried(linear, linear.guide.scaled(factor)) for factor in factors]
     best = _best(trials)
     with_variance = partial(replace, unguided_variance=float(trials[0].phase.spreads[-2]) ** 2)
+    is_matched = False
     if best.noise > _NOISY:
         matched = learnt(trials[0].phase, _ITERATIONS, by_descendants=True)
         trials.append(tried(matched, matched.guide))
-        if _best(trials) is trials[-1]:
-            return with_variance(trials[-1].phase)
-    if best.phase.error > _WORTH_ENRICHING * goal or best.noise > _NOISY:
+        is_matched = _best(trials) is trials[-1]
+    if not is_matched and best.is_costly(goal):
         arrived = walk.split(best.phase.pool)[1]
         guide = best.phase.guide.enriched(rounded(arrived.mean(axis=1)), rounded(3 * arrived.std(axis=1)))
         rich = learnt(replace(best.phase, guide=guide), _RICH_ITERATIONS)
-        best = _best([*trials, tried(rich, rich.guide)])
-    return with_variance(best.phase)
+        trials.append(tried(rich, rich.guide))
+    best, unguided = _best(trials), trials[0].phase
+    # On a handful of states, a learnt guide is at its steadiest when it shuts the rare ways out. A table is safer.
+    is_confined = len(np.unique(keys_of(walk.split(best.phase.pool)[0]))) < _CONFINED * walkers
+    if is_confined or best.is_costly(goal):
+        # A learnt guide that runs wild away from its own walkers spoils a table, which may then do without it.
+        for outer in [unguided] if is_confined or best.phase is unguided else [best.phase, unguided]:
+            learner = Learner(walk, outer, walkers, f"{name}-table", ranks)
+            if tabulated := tabulate(outer, learner, Learner(walk, unguided, walkers, f"{name}-plain", ranks), pause):
+                trials.append(trial := tried(tabulated, tabulated.guide))
+                if trial.noise <= _NOISY:
+                    trials = [trial] if is_confined and not trial.is_costly(goal) else trials
+                    break
+    return with_variance(_best(trials).phase)
 
 
 class _Trial(NamedTuple):
@@ -82,6 +97,9 @@ class _Trial(NamedTuple):
 
     phase: Phase
     noise: float
+
+    def is_costly(self, goal: float) -> bool:
+        return self.phase.error > _WORTH_ENRICHING * goal or self.noise > _NOISY
 
 
 def _trial(walk: ImplicitWalk, learnt: Phase, guide: Guide, walkers: int, name: str, ranks: Ranks) -> _Trial:
