@@ -230,5 +230,17 @@ def _dwell(process: Process, tilt: Floats) -> Dwell:
     tables = aligned(np.stack([tables, tables.swapaxes(1, 2)], axis=3))
     owners = np.repeat(np.arange(process.nodes), np.diff(around.pattern.indptr))
     pairs = np.column_stack([owners, neighbours, np.arange(len(owners))])[owners < neighbours].astype(np.uint32)
-    by_entry = *(around.out_and_in(np.ones(len(process.heads))) > 0), weights
-    return Dwell(bool(on_nodes.any()), on_nodes, tables, paired, observables, offsets, neighbours, pairs, *by_entry)
+    is_head, is_tail = around.out_and_in(np.ones(len(process.heads))) > 0
+    return Dwell(
+        bool(on_nodes.any()),
+        on_nodes,
+        tables,
+        paired,
+        observables,
+        offsets,
+        neighbours,
+        pairs,
+        is_head,
+        is_tail,
+        weights,
+    )
