@@ -112,6 +112,7 @@ class Setup:
     mean_caveat: a reason why the means cannot be trusted, though the SCGF can.
     admixture: how far a slower phase, which the walkers never visit, may move the SCGF and each mean.
     unseen_loss: the log weight that a jump too rare to have been seen may cost.
+    has_bursts: whether the guide can so underrate a place that one walker there outgrows all the others.
     survey(plan, name): collective; one more run after the last round, for where the trajectories go.
     findings: what the preparation learnt, as plain data for the answer's diagnostics.
     """
@@ -130,6 +131,7 @@ class Setup:
     mean_bounds: MeanBounds | None = None
     admixture: Floats | float = 0.0
     unseen_loss: float = 0.0
+    has_bursts: bool = False
     first_size: FirstSize | None = None
     survey: Callable[[Plan, str], Any] | None = None
     findings: dict[str, Any] = field(default_factory=dict)

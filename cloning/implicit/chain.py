@@ -136,9 +136,9 @@ class ImplicitChain:
         guided, fewest = is_tilted and preparation.settings.guide == "auto", walk.patches * is_tilted
         glance, budget = mover.glance(phase.pool, derive_key()), preparation.settings.budget or 0
         lag = min(self._relaxation_steps(phase, glance), _LONGEST_FIRST_LAG, budget // _BUDGET_PER_FIRST_LAG)
-        size = FirstSize(_WALKERS, max(round(lag), _SHORTEST_LAG), 0.0, math.inf)
+        size = FirstSize(_WALKERS, max(round(lag), _SHORTEST_LAG))
         setup = Setup(mover, guided, np.ones(mover.layout.sums), unseen_loss=float(is_tilted), first_size=size)
-        setup = replace(setup, fewest_walkers=fewest)
+        setup = replace(setup, fewest_walkers=fewest, has_bursts=bool(phase.guide.table))
         if not walk.rate_unit:
             return setup
         here, ahead = (np.abs(walk.split(walkers)[1][walk.observables]) for walkers in (phase.pool, glance.ahead))

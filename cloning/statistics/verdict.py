@@ -110,6 +110,10 @@ class Assessment:
         self.carried += setup.admixture
         # A detour that was never seen may still have a chance of about 3 in the number of samples.
         self.unseen = np.append(3 * setup.unseen_loss, 3 * DETOUR_STEPS * setup.reach) / setup.step / summary.samples
+        if setup.has_bursts:
+            # A burst is an event of a whole population. It counts for as much as the lines of descent are dying out.
+            dying = max(0.0, 1 - summary.ancestors / plan.walkers)
+            self.unseen[0] += 3 * dying * summary.ancestors / summary.samples / setup.step
         if setup.bounds:
             self.unseen[0] = min(self.unseen[0], max(self.value[0] - setup.bounds[0], 0.0))
         uneven = abs(self.value[0] - setup.mover.level / setup.step)

@@ -53,6 +53,14 @@ def test_a_jam_is_answered_on_a_small_budget():
     assert_agrees(estimate, rw.solve(ring(18, 9), {"k": 1}))
 
 
+def test_under_a_table_a_wide_short_run_allows_for_bursts_that_it_did_not_see():
+    estimate = rw.clone(ring(18, 9), {"k": 1}, walkers=4096, steps=256, lag=16, replicas=2, **UNSTORED)
+    found = estimate.diagnostics
+    dying, steps = 1 - found["ancestors"] / 4096, 2 * (256 - found["burn_in"])
+    assert has_table(estimate) and 3 * dying / steps > 4 * found["standard_error"]
+    assert estimate.interval[1] - estimate.scgf >= 3 * dying / steps
+
+
 def test_a_jam_in_continuous_time_gains_from_its_rare_excursions():
     """A packed block breaks up at rate 1, and forms again only after 8 hops, which weigh exp(-8 s)."""
     walk = rw.Walk(rw.generate("exclusion-ring", sites=16, particles=8), time="continuous")
