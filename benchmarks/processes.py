@@ -107,7 +107,7 @@ def guide_rows() -> Iterator[list[str]]:
     guided, quick = timed(tasep(), -1, tolerance=1e-3)
     error = max(half_width(guided), abs(guided.scgf - TASEP))
     yield ["auto", f"{guided.scgf - TASEP:+.1e}", f"{half_width(guided):.1e}", f"{quick:.1f} s", ""]
-    plain, slow = timed(tasep(), -1, guide="none", walkers=1024, steps=800, lag=25, replicas=4)
+    plain, slow = timed(tasep(), -1, guide="none", walkers=1024, steps=3200, lag=25, replicas=8)
     noise = 2 * plain.diagnostics["standard_error"]
     least = slow * max((noise / error) ** 2, abs(plain.scgf - TASEP) / error)
     yield ["none", f"{plain.scgf - TASEP:+.1e}", f"{noise:.1e}", f"{slow:.1f} s", f"{least / quick:,.0f}x"]
