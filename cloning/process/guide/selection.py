@@ -44,9 +44,7 @@ _LINGERING = 0.08  # a correlation at the longest lag seen, above which the walk
 _CROWDS, _POLISHING_ITERATIONS = (32, 16, 8, 4), 4  # times the walkers of a group
 _THINNED = 2.0  # the variance of the log weights over a whole iteration
 _MOST_FEATURES = 4_000_000  # in the snapshots of one crowd
-_SPOILT = (
-    2.0  # the rise in the spread rate at which a polished guide is refused; a slight one is the tail coming into view
-)
+_SPOILT = 2.0  # a rise in the spread rate that refuses a polished guide; a slight one is the tail coming into view
 _PAIR_COST, _PRODUCT_COST = 0.4, 0.06  # nanoseconds, as in `ansatz`
 
 
