@@ -49,7 +49,7 @@ _WALKER_GROWTH_ON_FAILURE = 4.0  # a failed check gives no size to aim for
 _ANCESTOR_MARGIN = 1.4
 _LEAST_WORK_GROWTH, _WORTHWHILE_GROWTH = 1.5, 1.2  # what is asked for, and what must be affordable, for a new round
 _LEAST_TOP_UP, _PART_OF_THE_WAY = 1.2, 0.7  # a factor on the replicas, and the power of it that is added at a time
-_MOST_COPIES = 4, 6  # of its replicas that a round may grow to, and with dear steps; a fresh one has less bias
+_MOST_COPIES, _MOST_DEAR_COPIES = 4, 6  # of its replicas that a round may grow to; a fresh one has less bias
 _USABLE_BUDGET = 0.95  # the work of a round is known only roughly beforehand
 
 # Correlations between blocks two apart.
@@ -115,9 +115,11 @@ def next_plan(
     if None in remedies or is_hopeless or room < 1 or (lengthen == effort == 1 and not remedies):
         return None
     if lengthen == prolong == 1 and not remedies:
-        at_once = plan.replicas * math.ceil(effort) if more_walkers == 1 else math.inf
-        replicas = _topped_up(last, more_walkers) if hints else at_once
-        if replicas <= min((room + 1) * plan.replicas, _MOST_COPIES[bool(hints)] * settings.replicas):
+        if hints:
+            replicas, most = _topped_up(last, more_walkers), _MOST_DEAR_COPIES
+        else:
+            replicas, most = plan.replicas * math.ceil(effort) if more_walkers == 1 else math.inf, _MOST_COPIES
+        if replicas <= min((room + 1) * plan.replicas, most * settings.replicas):
             return replace(plan, replicas=int(replicas))
     # While the time scale is unknown, populations stay as small as they can.
     more_walkers = min(more_walkers, _MOST_WALKER_GROWTH, room)

@@ -20,10 +20,8 @@ import numpy as np
 from cloning.runtime.primitives import Floats
 
 _LONGEST_MODE = 16  # lags; half of the shortest round
-_SHORTEST_BURN_IN, _FADING_IN_IT = (
-    8,
-    3,
-)  # blocks; only some count, since a tail that is a power of the time fades slowly
+_SHORTEST_BURN_IN = 8  # blocks
+_FADING_IN_IT = 3  # of those blocks, since a tail that is a power of the time fades slowly
 
 
 def slow_mode_errors(

@@ -39,10 +39,9 @@ def inspect(tables: Tables, layout: FeatureTables, size: int, words: Words) -> S
     """`size` is the number of coefficients."""
     features, drifts = np.zeros((2, words.shape[1], size))
     scalars, (nodes, states) = np.zeros((4, words.shape[1])), layout.node_index.shape
-    blocks = (
-        aligned(np.zeros((*rows, 2, BLOCK))) for rows in ((nodes * bool(layout.pair_nodes.size), states), (size,))
-    )
-    _inspect(tables, new_walker(tables), layout, np.ascontiguousarray(words), features, drifts, scalars, *blocks)
+    by_node = aligned(np.zeros((nodes if layout.pair_nodes.size else 0, states, 2, BLOCK)))
+    by_coefficient, words = aligned(np.zeros((size, 2, BLOCK))), np.ascontiguousarray(words)
+    _inspect(tables, new_walker(tables), layout, words, features, drifts, scalars, by_node, by_coefficient)
     features[:, 0] = drifts[:, 0] = 0.0
     return Snapshot(features, drifts, *scalars)
 
@@ -153,10 +152,8 @@ def _add_pairs(
             is_in, flow = load_block(by_node, here), load_block(by_node, here + BLOCK)
             for b in range(1, states):
                 there = (layout.pair_nodes[pair, 1] * states + b) * 2 * BLOCK
-                other, cell = (
-                    load_block(by_node, there),
-                    layout.pair_index[pair, np.uint64(a), np.uint64(b)] * 2 * BLOCK,
-                )
+                cell = layout.pair_index[pair, np.uint64(a), np.uint64(b)] * 2 * BLOCK
+                other = load_block(by_node, there)
                 drift = flow * other + is_in * load_block(by_node, there + BLOCK)
                 store(by_coefficient, cell, load_block(by_coefficient, cell) + is_in * other)
                 store(by_coefficient, cell + BLOCK, load_block(by_coefficient, cell + BLOCK) + drift)

@@ -77,7 +77,7 @@ class Sample:
 
     @property
     def is_crowded(self) -> bool:
-        return self.words.shape[1] > GROUPS * GROUP_WALKERS
+        return _make_crowds(self.words)
 
     @property
     def scgf(self) -> float:
@@ -138,7 +138,7 @@ def sample(ansatz: Ansatz, coefficients: Floats, words: Words, gap: float, name:
     # A snapshot tells of no more time than a channel takes to fire, however long the gap before it.
     informed = min(gap, 2 * float(channels.mean()) / max(float(rate.mean()), 1e-300)) or gap
     spread_rate = float(memory[0] + 2 * lasting.sum() + loss) / gap
-    trust = spread_rate / 2 * (words.shape[1] > GROUPS * GROUP_WALKERS)
+    trust = spread_rate / 2 * _make_crowds(words)
     given = [group.moments for group in groups], span, informed * local.size, float(rate.mean()), trust
     solved = correction_from(ansatz, coefficients, *given) if work.ranks.rank == 0 else (coefficients, 0.0)
     correction, gain = work.ranks.broadcast(solved)
@@ -174,6 +174,11 @@ def widened(earlier: Sample, ansatz: Ansatz) -> Sample:
     return replace(
         earlier, ansatz=ansatz, coefficients=np.pad(earlier.coefficients, more), correction=np.zeros(ansatz.size)
     )
+
+
+def _make_crowds(words: Words) -> bool:
+    """Whether these walkers, shared among the groups, make crowds of them."""
+    return words.shape[1] > GROUPS * GROUP_WALKERS
 
 
 def _run_group(ansatz: Ansatz, mover: ProcessMover, snapshots: int, name: str, group: int, words: Words) -> _Group:
