@@ -78,6 +78,7 @@ class Setup:
     error_terms: what the chain adds to the error budget.
     unseen_loss: the log weight that a jump too rare to have been seen may cost.
     log_scale: the size of the logarithms that went into the weights, which sets their rounding.
+    precision: the rounding of one step's log weight in a horizon.
     profile(plan): collective; one more run after the last round, for where the trajectories go.
     findings: what the preparation learnt, as plain data for the answer's diagnostics.
     """
@@ -93,6 +94,7 @@ class Setup:
     error_terms: tuple[ErrorTerm, ...] = ()
     unseen_loss: float = 0.0
     log_scale: float = 1.0
+    precision: float = 2.0**-22
     profile: Callable[[BlockedPlan], Any] | None = None
     findings: dict[str, Any] = field(default_factory=dict)
 

@@ -11,6 +11,7 @@ from cloning.implicit.ensemble import Ensemble
 from cloning.implicit.floor import floor_around
 from cloning.implicit.guide import Guide
 from cloning.implicit.mover import ImplicitMover, ImplicitWalk, Probe
+from cloning.implicit.runs import longest_runs
 from cloning.implicit.search import ImplicitSearch
 from cloning.learnt.explorer import Phase, learnt_record
 from cloning.population.course import Course
@@ -29,7 +30,7 @@ class ImplicitExplorer(ImplicitSearch):
         self._strengths, self._guide = np.abs(tilt), cache(self._faded_guide)
         self._ensemble = cache(lambda phase: Ensemble.from_arrays(phase.details, self.tilt))
 
-    def setup(self, phase: Phase) -> Setup:
+    def setup(self, phase: Phase, across: Words | None = None) -> Setup:
         walk, own = self.walk, self._ensemble(phase)
         level = own.growth * own.step if walk.rate_unit else -self.work.radius.value
         mover = ImplicitMover(walk, own.pool, own.guide, own.step, level)
@@ -46,18 +47,33 @@ class ImplicitExplorer(ImplicitSearch):
             timing = Timing(own.step, np.append(self._strengths @ scales or 1 / own.step, scales))
         return Setup(Course.steady(mover), reach, self.is_guided, sizes, timing, unseen_loss=float(self.is_tilted))
 
-    def other_starts(self, winner: Phase, tied: list[Phase], mover: Mover) -> list[Mover]:
-        assert isinstance(mover, ImplicitMover)
-        others: list[Mover] = [replace(mover, pool=each.pool, guide=each.guide) for each in map(self._ensemble, tied)]
-        merged = winner.details["merged"]
-        return [*others, replace(mover, pool=merged)] if merged.size else others
+    def survey(self) -> list[Phase]:
+        return []
 
-    def conclude(self, setup: Setup, phases: list[Phase], ranking: list[Phase]) -> Setup:
+    def charted_horizon(self, length: float) -> None:
+        return None
+
+    def unguided(self, phase: Phase) -> Phase:
+        plain = replace(self._ensemble(phase), guide=Guide.flat(self.tilt)).as_arrays()
+        kept = {name: phase.details[name] for name in ("merged", "unguided_variance")}
+        return replace(phase, details=phase.details | plain | kept)
+
+    def marks(self, walkers: Words) -> Floats:
+        states, arrived = self.walk.split(walkers)
+        return np.vstack([arrived, np.bitwise_count(states).sum(axis=0), longest_runs(states, self.bits_in_use)])
+
+    def other_starts(self, phase: Phase, mover: Mover, is_winner: bool) -> list[Mover]:
+        assert isinstance(mover, ImplicitMover)
+        if is_winner:
+            return [replace(mover, pool=merged)] if (merged := phase.details["merged"]).size else []
+        return [replace(mover, pool=phase.pool, guide=self._ensemble(phase).guide)]
+
+    def conclude(self, setup: Setup, phases: list[Phase], winner: Phase) -> Setup:
         findings, mover = dict(setup.findings), setup.mover
         assert isinstance(mover, ImplicitMover)
         if setup.guided:
             pool, guide = mover.pool, mover.guide
-            before = float(ranking[0].details["unguided_variance"])
+            before = float(winner.details["unguided_variance"])
             after = float(mover.probe(pool, derive_key()).local_rate.var())
             terms = guide.term_names(self.walk.column_names)
             findings["learnt"] = learnt_record(terms, guide.coefficients, before, after)

@@ -43,10 +43,13 @@ class ImplicitSearch:
         self.is_guided = self.is_tilted and work.settings.guide == "auto"
         key = derive_key(work.name, "starts")
         self.starts = drawn_starts(walk, _STARTS, key) if start is None else start[:, np.newaxis].copy()
+        self.state_words, self._finds = walk.model.words, self.starts[:, :0]
+        self.bits_in_use = np.bitwise_or.reduce(self.starts[: self.state_words], axis=1)
 
     def seeds(self, found: list[Growing]) -> Iterator[list[Growing]]:
-        walk, guide = self.walk, Guide.flat(self.tilt, own=self.is_guided and self.walk.model.guide != 0)
-        finds = self.work.alone(lambda: _most_varied(walk, guide, scout(walk, self.tilt, self.starts, self.work.name)))
+        guide = Guide.flat(self.tilt, own=self.is_guided and self.walk.model.guide != 0)
+        walk, name = self.walk, self.work.name
+        self._finds = finds = self.work.alone(lambda: _most_varied(walk, guide, scout(walk, self.tilt, self.starts, name)))
         pools = [self.starts, *(find[:, np.newaxis].copy() for find in finds.T)]
         yield [Growing(Ensemble(pool, guide), is_learnt=not self.is_guided) for pool in pools]
 
@@ -92,7 +95,8 @@ class ImplicitSearch:
 
     def summary(self, candidate: Growing) -> Phase:
         own = candidate.ensemble
-        return Phase(own.description(self.walk.column_names), own.growth, 3 * own.error, [], own.as_arrays())
+        details = own.as_arrays() | {"outposts": self._finds}
+        return Phase(own.description(self.walk.column_names), own.growth, 3 * own.error, [], details)
 
 
 def _most_varied(walk: ImplicitWalk, guide: Guide, finds: Words) -> Words:

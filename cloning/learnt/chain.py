@@ -11,23 +11,35 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from cloning.budget import FailedCheck
 from cloning.chain import Setup, caveats
+from cloning.learnt.contenders import Contender, contenders
 from cloning.learnt.explorer import Explorer, Phase
-from cloning.learnt.race import race
+from cloning.learnt.race import Heat, race
 from cloning.learnt.search import find_phases
 from cloning.population.course import Course, Stage
 from cloning.population.mover import Mover
+from cloning.questions.horizon import Horizon, HorizonAssessment
 from cloning.runtime.primitives import Floats, Words
 from cloning.work import Work
 
 _DECISIVE_GAIN = 3.0  # of ln Z, by which a faster phase may outweigh the small chance of reaching it
+_CLEARLY = 2.0  # rough errors
+_TRIAL_WALKERS = 128
 _FEWEST_STEPS = 16  # of a horizon in continuous time
 _UNCOUNTABLE = 2.0**62  # steps, which the question goes on to refuse
 _FADING_LAGS, _FEWEST_FADING_STEPS, _FADING_STAGES = 2, 6, 12
+
+
+class Classes(NamedTuple):
+    """For each class that may be the fastest: the most that it may grow, and a way to make its explorer."""
+
+    explorers: list[tuple[float, Callable[[], Explorer[Any]]]]
+    caveats: tuple[FailedCheck, ...] = ()
 
 
 class LearntChain(ABC):
@@ -40,29 +52,48 @@ class LearntChain(ABC):
     def explorer(self, tilt: Floats, start: Words | None, work: Work) -> Explorer[Any]:
         """`start` is one walker, or None for the chain's own start."""
 
+    def classes(self, tilt: Floats, work: Work) -> Classes:
+        """Collective. A chain that knows nothing of its classes is searched as one."""
+        return Classes([(math.inf, partial(self.explorer, tilt, None, work))])
+
     def prepare(self, tilt: Floats, work: Work) -> Setup:
-        explorer = work.alone(partial(self.explorer, tilt, None, work))
-        phases = find_phases(explorer, work, needs_first=False)
-        contenders = [phase for phase in phases if phase.may_win]
-        setups = work.alone(lambda: [explorer.setup(phase) for phase in contenders])
-        setup, ranking, tied = setups[0], contenders, []
-        if len(contenders) > 1:
-            heats, numbers, undecided = race(setups, [phase.description for phase in contenders], work)
-            setup, tied = replace(setups[next(iter(heats))], caveats=undecided), [contenders[each] for each in numbers]
-            ranking = [
-                replace(contenders[number], growth=value[0], error=error[0], means=value[1:].tolist())
-                for number, (value, error, _) in heats.items()
-            ]
-        ranking = ranking + [phase for phase in phases if not phase.may_win]
-        others = tuple(map(Course.steady, explorer.other_starts(ranking[0], tied, setup.mover)))
-        records = [self._record(phase, chosen=phase is ranking[0]) for phase in ranking]
-        findings = {"phases": records} if len(records) > 1 else {}
-        setup = replace(setup, course=replace(setup.course, alternatives=others), findings=findings)
-        return work.alone(partial(explorer.conclude, setup, phases, ranking))
+        classes, running, phases_of = self.classes(tilt, work), list[Contender](), {}
+        for most, explorer_of in classes.explorers:
+            if all(most >= each.phase.growth - _CLEARLY * each.phase.error for each in running):
+                explorer = work.alone(explorer_of)
+                found, phases_of[explorer] = contenders(explorer)
+                running += found
+        winner, ranking, tied, doubts = running[0], running, [], classes.caveats
+        if len(running) > 1:
+            setups, descriptions = [each.setup for each in running], [each.phase.description for each in running]
+            heats, numbers, undecided = race(setups, descriptions, work)
+            ranking = [_as_raced(running[number], result) for number, result in heats.items()]
+            winner, tied, doubts = ranking[0], [running[number] for number in numbers], doubts + undecided
+        explorer, phase, setup, _ = winner
+        starts = (each.explorer.other_starts(each.phase, setup.mover, each is winner) for each in (*tied, winner))
+        others = tuple(Course.steady(mover, setup.course.strata) for movers in starts for mover in movers)
+        course = replace(setup.course, alternatives=setup.course.alternatives + others)
+        listed = [each.phase for each in ranking] + [other for each in ranking for other in each.joins[1:]]
+        listed += [each for phases in phases_of.values() for each in phases if not (each.may_win or each in listed)]
+        records = [self._record(each, chosen=each is phase) for each in listed]
+        findings = setup.findings | ({"phases": records} if len(records) > 1 else {})
+        setup = replace(setup, course=course, findings=findings, caveats=doubts)
+        return work.alone(partial(explorer.conclude, setup, phases_of[explorer], phase))
 
     def prepare_horizon(self, tilt: Floats, start: Words | None, length: float, work: Work) -> Setup:
-        """The walkers follow the guide of the start's own phase."""
+        """Guides fitted to the horizon know of its cascades, but in a large chain that of the start's phase is finer."""
         explorer = work.alone(partial(self.explorer, tilt, start, work))
+        charted = explorer.charted_horizon(length)
+        ours = charted and _trial(charted, length, work.part("charted"))
+        if charted and not (ours and ours.failures):
+            return charted
+        faded = self._faded(explorer, start, length, work)
+        theirs = ours and _trial(faded, length, work.part("faded"))
+        is_finer = ours and theirs and theirs.log_error < ours.log_error and theirs.interval[1] > ours.value[0]
+        return charted if charted and not is_finer else faded
+
+    def _faded(self, explorer: Explorer[Any], start: Words | None, length: float, work: Work) -> Setup:
+        """The walkers follow the guide of the start's own phase."""
         home, *others = find_phases(explorer, work, needs_first=True)
         setup = work.alone(partial(explorer.setup, home))
         steps = max(math.ceil(min(length / setup.step, _UNCOUNTABLE) - 1e-6), _FEWEST_STEPS if setup.timing else 1)
@@ -84,6 +115,16 @@ class LearntChain(ABC):
         mean = dict(zip(self.names, phase.means, strict=False))
         numbers = {"scgf": float(phase.growth), "error": float(phase.error), "mean": mean}
         return numbers | {"description": phase.description, "chosen": chosen}
+
+
+def _as_raced(contender: Contender, result: Heat) -> Contender:
+    numbers = {"growth": result.value[0], "error": result.error[0], "means": result.value[1:].tolist()}
+    return contender._replace(phase=replace(contender.phase, **numbers))
+
+
+def _trial(setup: Setup, length: float, work: Work) -> HorizonAssessment | None:
+    settings = replace(work.settings, walkers=_TRIAL_WALKERS, replicas=1)
+    return Horizon(setup, replace(work, settings=settings), length, None).answer().assessment
 
 
 def fading_stages(mover: Callable[[float], Mover], steps: int, rising: int, falling: int) -> list[Stage]:

@@ -6,13 +6,16 @@ the greatest of them.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, TypeVar
+
+import numpy as np
 
 from cloning.chain import Setup
 from cloning.population.mover import Mover
 from cloning.runtime.checkpointer import Arrays
 from cloning.runtime.primitives import Floats, Words
+from cloning.work import Work
 
 
 @dataclass(eq=False, kw_only=True)
@@ -39,12 +42,34 @@ class Phase:
     details: Arrays
     may_win: bool = True
 
+    @property
+    def pool(self) -> Words:
+        """Some of its walkers."""
+        return self.details["pool"]
+
+    @property
+    def outposts(self) -> Words:
+        """What the scouts found."""
+        return self.details["outposts"]
+
+    def from_pool(self, pool: Words) -> "Phase":
+        return replace(self, details=self.details | {"pool": np.ascontiguousarray(pool)})
+
 
 Kind = TypeVar("Kind", bound=Candidate)
 
 
 class Explorer(Protocol[Kind]):
-    """One chain at one tilt. Its methods are collective, and its numbers are in the user's unit of time."""
+    """One chain at one tilt. Its methods are collective, and its numbers are in the user's unit of time.
+
+    `state_words` are the first words of a walker, which say where it is.
+    """
+
+    work: Work
+    state_words: int
+
+    def survey(self) -> list[Phase]:
+        """One, under a guide for the whole chain, which `may_win` by itself if it is cheap to run; or none."""
 
     def seeds(self, found: list[Kind]) -> Iterator[list[Kind]]:
         """Batches of new candidates, the chain's own start first. `found` is kept up to date between them."""
@@ -60,17 +85,22 @@ class Explorer(Protocol[Kind]):
 
     def summary(self, candidate: Kind) -> Phase: ...
 
-    def setup(self, phase: Phase) -> Setup:
-        """As if there were no other phase."""
+    def setup(self, phase: Phase, across: Words | None = None) -> Setup:
+        """As if there were no other phase. Its steps are short enough for strata `across` those walkers."""
 
-    def other_starts(self, winner: Phase, tied: list[Phase], mover: Mover) -> list[Mover]:
-        """Movers in step with the winner's `mover`, which start from the `tied` phases, and any other good checks."""
+    def unguided(self, phase: Phase) -> Phase: ...
 
-    def conclude(self, setup: Setup, phases: list[Phase], ranking: list[Phase]) -> Setup:
-        """With the bounds, error terms and findings that need all the `phases`.
+    def marks(self, walkers: Words) -> Floats:
+        """What tells phases apart, a row each. A walker's own do not depend on the others."""
 
-        `ranking` has the winner, and then the distinct slower phases, with the numbers of any race.
-        """
+    def other_starts(self, phase: Phase, mover: Mover, is_winner: bool) -> list[Mover]:
+        """Movers in step with the winner's `mover`: from a phase that ties with it, or from its own far reaches."""
+
+    def conclude(self, setup: Setup, phases: list[Phase], winner: Phase) -> Setup:
+        """With the bounds, and the findings that need all the `phases`. The `winner` has the numbers of any race."""
+
+    def charted_horizon(self, length: float) -> Setup | None:
+        """Under guides that are fitted to the horizon itself, if those can be had."""
 
     def horizon_mover(self, phase: Phase, step: float, power: float) -> Mover:
         """From the horizon's start, under the phase's guide raised to `power`."""

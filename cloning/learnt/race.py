@@ -7,6 +7,7 @@ import numpy as np
 
 from cloning.budget import FailedCheck
 from cloning.chain import Setup
+from cloning.population.driver import GENERATION_WORK
 from cloning.questions.long_time import LongTime
 from cloning.runtime.primitives import Floats
 from cloning.work import Work
@@ -15,6 +16,7 @@ _REPLICAS, _BLOCKS = 4, 32
 _RACE_SHARE = 1 / 4  # of the budget
 _LONGER, _WIDER = 2, 2  # the growth of the lag and of the population from heat to heat
 _TIE_LAGS = 8  # phases that tie are given this many times the first lag, in which they may yet turn into one
+_CHEAP_SHARE, _LONGEST = 1 / 256, 256  # of the budget, and in first lags; a heat within both is always worth running
 _KNOWN = 2.0  # a mean is known once its half-width is within this many times its goal
 
 
@@ -48,25 +50,28 @@ class Standing(NamedTuple):
 
 
 def race(setups: list[Setup], descriptions: list[str], work: Work) -> Standing:
-    """Collective."""
+    """Collective. Each starts at its own sizes."""
     results: dict[int, Heat] = {}
-    running, (walkers, lag, fewest_walkers, _) = list(range(len(setups))), setups[0].sizes
-    tie_lag, left = _TIE_LAGS * lag, _RACE_SHARE * work.budget
+    running, left = list(range(len(setups))), _RACE_SHARE * work.budget
+    wide = long = 1
     while True:
         spent = 0
         for number in running:
-            results[number], steps = _heat(setups[number], walkers, lag, work.part(f"phase-{number}"))
+            walkers, lag, fewest_walkers, _ = setups[number].sizes
+            results[number], steps = heat(setups[number], wide * walkers, long * lag, work.part(f"phase-{number}"))
             spent += steps
         left -= spent
         best = max((results[number] for number in running), key=lambda result: result.value[0] - result.error[0])
         running = [number for number in running if not results[number].is_behind(best)]
         winner, rivals = _leader(results, running)
         is_tie = all(results[number].error[0] <= results[winner].goal[0] for number in [winner, *rivals])
-        wider = 1 if is_tie else _WIDER
-        is_decided = len(running) == 1 or (not rivals and all(results[number].knows_means for number in running))
-        if is_decided or (is_tie and lag >= tie_lag) or left < _LONGER * wider * spent or fewest_walkers:
+        wider, is_cheap = 1 if is_tie else _WIDER, spent < _CHEAP_SHARE * work.budget and long < _LONGEST
+        is_close = all(results[number].error[0] <= results[winner].goal[0] / 2 for number in running) or not is_cheap
+        is_one = not rivals and is_close and all(results[number].knows_means for number in running)
+        is_lasting = is_tie and long >= _TIE_LAGS and not is_cheap
+        if len(running) == 1 or is_one or is_lasting or left < _LONGER * wider * spent or fewest_walkers:
             break
-        walkers, lag = walkers * wider, lag * _LONGER
+        wide, long = wide * wider, long * _LONGER
     tied = [number for number in running if number != winner and number not in rivals]
     ranking = _ranking(results, winner, tied)
     if not rivals:
@@ -85,12 +90,13 @@ def _leader(results: dict[int, Heat], running: list[int]) -> tuple[int, list[int
     return leader, rivals[leader]
 
 
-def _heat(setup: Setup, walkers: int, lag: int, work: Work) -> tuple[Heat, int]:
+def heat(setup: Setup, walkers: int, lag: int, work: Work) -> tuple[Heat, int]:
     settings = replace(work.settings, walkers=walkers, steps=_BLOCKS * lag, replicas=_REPLICAS, lag=lag)
     outcome = LongTime(setup, replace(work, settings=settings)).answer()
     last = outcome.assessment
     assert last
-    return Heat(last.value, last.half_widths, last.goal), outcome.walker_steps
+    idle = _REPLICAS * _BLOCKS * lag * (GENERATION_WORK + walkers) // setup.mover.longest_interval
+    return Heat(last.value, last.half_widths, last.goal), outcome.walker_steps + idle
 
 
 def _ranking(results: dict[int, Heat], winner: int, tied: list[int]) -> dict[int, Heat]:

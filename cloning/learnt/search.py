@@ -5,7 +5,9 @@ start and from what its scouts find, each under a cheap guide of its own. They r
 as they come to look alike. Those that stay apart, and are not plainly slower than another, then get richer guides.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,7 +20,11 @@ _SUMMARY = "description", "growth", "error", "means", "may_win"
 
 def find_phases(explorer: Explorer[Kind], work: Work, needs_first: bool) -> list[Phase]:
     """Collective, by way of the checkpoint. The start's phase comes first, and `needs_first` its guide if it loses."""
-    return _from_arrays(work.remembered("phases", lambda: _to_arrays(search(explorer, needs_first))))
+    return remembered_phases(work, "phases", partial(search, explorer, needs_first))
+
+
+def remembered_phases(work: Work, label: str, find: Callable[[], list[Phase]]) -> list[Phase]:
+    return _from_arrays(work.remembered(label, lambda: _to_arrays(find())))
 
 
 def search(explorer: Explorer[Kind], needs_first: bool) -> list[Phase]:

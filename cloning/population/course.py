@@ -14,11 +14,14 @@ from cloning.runtime.primitives import Floats, Indices, Words
 class Strata(NamedTuple):
     """Slices of a `coordinate`, which gives a number for each column of walkers. `edges` lie between them.
 
-    Walkers are resampled only within a stratum, so each keeps its share of them, however little it weighs.
+    Walkers are resampled only within a stratum. Each keeps `evenness` times an even share of them, however little it
+    weighs, and the rest go by weight. They are resampled at least once in `interval` steps.
     """
 
     coordinate: Callable[[Words], Floats]
     edges: Floats
+    evenness: float = 1.0
+    interval: int = 1
 
     def of(self, walkers: Words) -> Indices:
         return np.searchsorted(self.edges, self.coordinate(walkers), side="right").astype(np.uint32)
@@ -45,6 +48,7 @@ class Course:
     plain: the guide under which weights are the true ones.
     regauge(walkers, old, new): the log weights that take walkers from one guide to another.
     strata: None for a single one.
+    first_weights(walkers): the log weights that they start with, where the movers see to any later change of guide.
     alternatives: courses that start elsewhere, in which the odd replicas take turns.
     """
 
@@ -53,6 +57,7 @@ class Course:
     regauge: Callable[[Words, Any, Any], Floats] | None = None
     strata: Strata | None = None
     alternatives: tuple["Course", ...] = ()
+    first_weights: Callable[[Words], Floats] | None = None
 
     @staticmethod
     def steady(mover: Mover, strata: Strata | None = None) -> "Course":

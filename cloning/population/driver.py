@@ -95,6 +95,8 @@ class _Replica:
 
     def begin(self) -> None:
         self._set_up()
+        if self.course.first_weights:
+            self.population.reweigh(self.course.first_weights(self.population.walkers))
         self._regauge(self.course.plain)
 
     def restore(self, saved: Arrays) -> bool:

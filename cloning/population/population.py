@@ -3,7 +3,7 @@
 In each generation every walker moves a few steps while its weight builds up, and then each stratum is resampled.
 The SCGF is the growth rate of the product of the generations' mean weights (Giardinà, Kurchan and Peliti, Phys. Rev.
 Lett. 96, 120603, 2006). The number of steps follows the spread of the weights in the generation before: one where
-they are uneven, many under a good guide. Between several strata it is always one, or walkers would slide back.
+they are uneven, many under a good guide. Between several strata it stays small, or walkers would slide back.
 With passages, a walker that has ended one waits, and is resampled with the rest, until all have.
 """
 
@@ -144,17 +144,23 @@ class Population:
         counters.walker_steps += made
         counters.mid_passage = passages and live_after > 0
         counters.time += (not counters.mid_passage) if passages else ended
-        may_lengthen = not self._strata and (moves < _AMPLE_INTERVAL or made < _AMPLE_WORK)
+        may_lengthen = moves < _AMPLE_INTERVAL or made < _AMPLE_WORK
         if spread > _SPREAD_TO_SHORTEN * live_before:
             counters.resampling_interval = max(1, moves // 2)
         elif spread < _SPREAD_TO_LENGTHEN * live_before and moves == counters.resampling_interval and may_lengthen:
-            counters.resampling_interval = min(2 * moves, self.mover.longest_interval)
+            counters.resampling_interval = min(2 * moves, self._longest_interval)
         return propagation
 
     def advance(self, steps: int) -> None:
         until = self.counters.time + steps
         while self.counters.time < until:
             self.next_generation(until)
+
+    def moved_freely(self, steps: int) -> tuple[Words, Words]:
+        """The states of this rank's walkers, and where a move would take them. The population stays as it is."""
+        before = self.walkers[: self._layout.state_words]
+        self._move(self._propagation(steps, new_passage=True))
+        return before, self._spare[: len(before), : self.count]
 
     def reweigh(self, log_weights: Floats) -> None:
         """Multiply the weight of each of `walkers`, and resample."""
@@ -163,6 +169,10 @@ class Population:
         strata = self._sort(walkers)
         self._tops[:] = self.ranks.gather_numbers(self._tops).max(axis=0)
         self._resample(strata)
+
+    @property
+    def _longest_interval(self) -> int:
+        return self._strata.interval if self._strata else self.mover.longest_interval
 
     def _propagation(self, moves: int, new_passage: bool) -> Propagation:
         return Propagation(self._move_key, self.counters.clock, moves, self.first, new_passage)
@@ -189,7 +199,8 @@ class Population:
         ranks, counters, bits = self.ranks, self.counters, resampling.weight_bits(self.size)
         resampling.integer_weights(self._log_weights, strata, self._tops, bits, self._weights, self._sums)
         resampling.draw_offsets(self._resampling_key, counters.generations, self._shares.draws)
-        shares = resampling.share_out(ranks.gather_numbers(self._sums), self._tops, ranks.rank, bits, self._shares)
+        sums, evenness = ranks.gather_numbers(self._sums), self._strata.evenness if self._strata else 1.0
+        shares = resampling.share_out(sums, self._tops, ranks.rank, bits, evenness, self._shares)
         born = int(shares.edges[ranks.rank + 1] - shares.edges[ranks.rank])
         if born >= len(self._offspring):
             self._offspring = np.empty(born + born // 8 + 1, np.uint32)

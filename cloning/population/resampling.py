@@ -1,7 +1,8 @@
 """Systematic resampling within strata, which gives the same offspring however the walkers are split among ranks.
 
-The occupied strata share the offspring evenly. One of total weight W that gets n gives each the weight W / n, so no
-weight passes between strata, and every average stays unbiased (Huber and Kim, Biophys. J. 70, 97, 1996).
+The occupied strata share the offspring by weight, but none gets fewer than a least number. One of total weight W that
+gets n gives each the weight W / n, so no weight passes between strata, and every average stays unbiased (Huber and Kim,
+Biophys. J. 70, 97, 1996).
 
 Weights become integers, whose running sum is exact. Walker i then has floor(C(i) n / W + u) - floor(C(i-1) n / W + u)
 offspring, where C is that sum over its own stratum and u is one draw for the stratum. Offspring keep their parents'
@@ -23,6 +24,7 @@ Integers = NDArray[np.int64]
 
 _SQUARE_BITS = 15  # the precision of the weights whose squares give the effective sample size
 _COUNT, _TOTAL, _SQUARES = range(3)
+_FILLINGS = 4  # rounds of deciding which strata are too light for more than the least
 _EXTINCT = -1e9  # a log weight, against the greatest, that no growth can make up for
 
 
@@ -112,10 +114,10 @@ def draw_offsets(key: np.uint64, generation: int, draws: Floats) -> None:
         draws[stratum] = (np.int64(word >> np.uint64(44)) + 0.5) * 2.0**-20
 
 
-def share_out(sums: Integers, tops: Floats, rank: int, bits: int, shares: Shares) -> Shares:
+def share_out(sums: Integers, tops: Floats, rank: int, bits: int, evenness: float, shares: Shares) -> Shares:
     """`shares`, whose draws are made, filled in from every rank's `sums`."""
     arrays = shares[:5]
-    return Shares(*arrays, *_share_out(sums, tops, rank, bits, *arrays))
+    return Shares(*arrays, *_share_out(sums, tops, rank, bits, evenness, *arrays))
 
 
 @kernel
@@ -124,6 +126,7 @@ def _share_out(
     tops: Floats,
     rank: int,
     bits: int,
+    evenness: float,
     edges: Integers,
     earlier: Integers,
     scales: Floats,
@@ -136,11 +139,18 @@ def _share_out(
         highest = max(highest, top)
     for stratum in range(len(tops)):
         occupied += tops[stratum] - highest > _EXTINCT
+        total = 0
         for other in range(len(sums)):
             walkers += sums[other, stratum, _COUNT]
+            total += sums[other, stratum, _TOTAL]
             edges[other + 1] = 0
-    mass = spread = 0.0
+        scales[stratum] = total * math.exp(tops[stratum] - highest) if tops[stratum] - highest > _EXTINCT else 0.0
+    least = max(1, int(evenness * walkers / occupied))
+    beyond = _beyond_least(scales, least, occupied, walkers)
+    mass = spread = due = 0.0
+    spare, given = walkers - least * occupied, 0
     for stratum in range(len(tops)):
+        due += scales[stratum]
         scales[stratum], earlier[stratum], log_weights[stratum] = 0.0, 0, -math.inf
         if not tops[stratum] - highest > _EXTINCT:
             continue
@@ -149,8 +159,8 @@ def _share_out(
             count += sums[other, stratum, _COUNT]
             total += sums[other, stratum, _TOTAL]
             squares += sums[other, stratum, _SQUARES]
-        offspring = (walkers - edges[-1]) // occupied
-        occupied, scales[stratum] = occupied - 1, offspring / total
+        offspring = least + int(spare * due / beyond + 0.5) - given
+        given, scales[stratum] = given + offspring - least, offspring / total
         for other in range(len(sums)):
             earlier[stratum] = running if other == rank else earlier[stratum]
             running += sums[other, stratum, _TOTAL]
@@ -163,6 +173,26 @@ def _share_out(
     for stratum in range(len(tops)):
         log_weights[stratum] -= math.log(mass / walkers)
     return highest + math.log(mass / walkers), spread / mass
+
+
+@kernel
+def _beyond_least(masses: Floats, least: int, occupied: int, walkers: int) -> float:
+    """Turn the strata's weights into their claims on the walkers that are left once each has the `least`.
+
+    All that claim any then give their offspring about the same weight, so none need be lost in passing between them.
+    """
+    keep_loops_plain()
+    scale, claims = math.inf, 0.0
+    for _ in range(_FILLINGS):
+        heavy, mass = 0, 0.0
+        for own in masses:
+            is_heavy = own > 0 and own * scale >= least
+            heavy, mass = heavy + is_heavy, mass + own * is_heavy
+        scale = (walkers - least * (occupied - heavy)) / mass if heavy else scale
+    for stratum in range(len(masses)):
+        masses[stratum] = max(masses[stratum] * scale - least, 1e-9 * masses[stratum] * scale)
+        claims += masses[stratum]
+    return claims
 
 
 def choose_parents(weights: Integers, strata: Indices, shares: Shares, parents: Indices) -> None:

@@ -1,20 +1,28 @@
 """A process as the engine's `Chain`."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from cloning.chain import Footprint
-from cloning.learnt.chain import LearntChain
+from cloning.chain import Footprint, caveats
+from cloning.learnt.chain import Classes, LearntChain
+from cloning.process.classes.sealing import Sealer
+from cloning.process.classes.search import ClassSearch, has_classes
 from cloning.process.entropy import changed_end
 from cloning.process.explorer import ProcessExplorer
 from cloning.process.process import Process
 from cloning.process.scales import greatest_terms
+from cloning.process.tilting import tilted
 from cloning.runtime.primitives import Floats, Words
 from cloning.settings import Settings
 from cloning.work import Work
 
 _BYTES_PER_CHANNEL, _BYTES_PER_DEPENDENCE, _LEARNING_BYTES = 600, 40, 1 << 27
+_TOO_MANY_CLASSES = (
+    "some jumps cannot be undone, and the search could not settle which of the many classes of configurations grows "
+    "fastest; read this as a lower bound, and ask for a horizon, or add a slow rule that undoes them"
+)
 
 
 class ProcessChain(LearntChain):
@@ -45,3 +53,20 @@ class ProcessChain(LearntChain):
 
     def explorer(self, tilt: Floats, start: Words | None, work: Work) -> ProcessExplorer:
         return ProcessExplorer(self.process, self.unit, self._state_names, tilt, start, work)
+
+    def classes(self, tilt: Floats, work: Work) -> Classes:
+        if not has_classes(self.process):
+            return super().classes(tilt, work)
+        laid = work.alone(partial(tilted, self.process, tilt))
+        search = partial(ClassSearch, laid, f"{work.name}-classes", work.budget)
+        found = work.remembered("classes", lambda: work.map_alone(lambda _: search().finalists(), [0])[0])
+        if not len(found["most"]):
+            return super().classes(tilt, work)
+        sealer = work.alone(partial(Sealer, laid))
+
+        def explorer(number: int) -> ProcessExplorer:
+            member, part = found["members"][:, [number]], work.part(f"class-{number}")
+            return ProcessExplorer(sealer.sealed(member), self.unit, self._state_names, tilt, member[:, 0], part)
+
+        explorers = [(most * self.unit, partial(explorer, number)) for number, most in enumerate(found["most"].tolist())]
+        return Classes(list(explorers), caveats(None if found["is_settled"] else _TOO_MANY_CLASSES))

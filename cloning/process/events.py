@@ -19,13 +19,17 @@ import numpy as np
 from cloning.process.packing import pack, unpack
 from cloning.process.quota import Quota
 from cloning.process.rates import change_states, choose_channel, entropy_of, rebuild, total_rate
-from cloning.process.records import BLOCK_BITS, ESCAPE, POTENTIAL, Tables, Walker
+from cloning.process.records import BLOCK_BITS, ESCAPE, POTENTIAL, States, Tables, Walker
 from cloning.runtime.primitives import Floats, Indices, Words, keep_loops_plain, random_uniform, random_word, unsigned
 from rarewalk_kernels import kernel
 
 DEAD = -1e12
 """The log weight of a walker in a configuration where no rule can fire."""
 
+FREE, HELD, FORCED = range(3)
+"""A walker may be made to stay for a whole move, or to jump in it. Its weight then takes up the chance of that."""
+
+_HOPELESS = -60.0  # a log weight
 _HURRIED = 1.3
 _SLOWEST_STAY = 1 / 8  # of the true escape rate, since `level` is only a guess
 _CANCELLED = 1e-5  # a running sum that has fallen to this share of its peak has lost too many digits
@@ -36,6 +40,8 @@ class Move(NamedTuple):
     """The walkers numbered from `first` move for `duration`.
 
     `level` is taken out of the local rate; with `knows_scgf` it is near the SCGF.
+    A move that suits slow walkers could last for ages if one turned fast. So after `patience` events a walker stops
+    if it is hopeless, or if the move `is_rough`. `roles` is empty if all are `FREE`.
     """
 
     key: np.uint64
@@ -44,6 +50,9 @@ class Move(NamedTuple):
     duration: float
     level: float
     knows_scgf: bool
+    patience: int
+    is_rough: bool
+    roles: States
 
 
 class EventLog(NamedTuple):
@@ -88,7 +97,7 @@ def run_events(
     keep_loops_plain()
     channels, integrated, integrands = tables.channels, tables.integrands.integrated, walker.integrands
     entropy = tables.entropy
-    key, clock, first, duration, level, knows_scgf = move
+    key, clock, first, duration, level, knows_scgf, patience, is_rough, roles = move
     column, events, left, draws, log_weight, next_rebuild, peak, peak_escape = cursor
     last_event = events + quota.events
     while column < len(log_weights) and events < last_event:
@@ -109,6 +118,14 @@ def run_events(
             steady = max(loss, _SLOWEST_STAY * integrands[ESCAPE])
             leaving = steady if knows_scgf and total > _HURRIED * steady else total
             wait = -math.log(random_uniform(stream, draws) + 2.0**-54) / leaving
+            if not draws and len(roles) and roles[column] == HELD:
+                leaving, wait = 0.0, left
+            elif not draws and len(roles) and roles[column] == FORCED:
+                chance = -math.expm1(-leaving * left)
+                wait = -math.log1p(-chance * random_uniform(stream, 0)) / leaving
+                log_weight += math.log(chance + 1e-300)
+            elif draws > 2 * patience and (is_rough or log_weight < _HOPELESS):
+                left = 0.0
             drawn, draws = total * random_uniform(stream, draws + 1), draws + 2
             wait = wait if wait < left else left
             left -= wait

@@ -2,27 +2,26 @@
 
 import math
 from dataclasses import replace
-from functools import cache, partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from cloning.budget import ErrorTerm
 from cloning.chain import Bounds, Setup, Sizes, Timing, caveats
 from cloning.learnt.explorer import Phase, learnt_record
 from cloning.population.course import Course
 from cloning.population.mover import LONGEST_INTERVAL, Mover
 from cloning.process.bounds import termwise_bounds
-from cloning.process.guide.ansatz import Ansatz
-from cloning.process.guide.features import inspect
+from cloning.process.chart.charting import Charting
+from cloning.process.chart.fitting import Guide
+from cloning.process.chart.grid import Grid
 from cloning.process.guide.selection import Learner
+from cloning.process.marks import Marks
 from cloning.process.mover import ProcessMover, from_pool
 from cloning.process.process import RATE_BITS, Process
 from cloning.process.profile import measure_profile
-from cloning.process.records import Tables
 from cloning.process.scales import greatest_terms, mean_scales
 from cloning.process.search import Details, ProcessSearch
 from cloning.process.tilting import tilted
-from cloning.process.tunnelling import tunnelling
 from cloning.runtime.primitives import Floats, Words
 from cloning.statistics.sizing import first_plan
 from cloning.work import Work
@@ -32,11 +31,9 @@ _SPREAD_IN_STEP = 0.4  # the variance of the log weights that one step may add
 _SIZES = Sizes(walkers=128, lag=2, spare=4e6)  # the lag in correlation times
 _FAR_BELOW = 4  # of its rough errors; a phase so far under the floor gets no more than a short run
 _GENERATION_COST = 1.0  # of resampling, in events for each walker
-_NUMBERS_AT_ONCE = 1 << 22
-_NEAR_PHASE = (
-    "a slower phase lies so near that the biased process may pass into it unseen; "
-    "use the exact engine, a tilt further from the transition, or wider tolerances"
-)
+_EVENTS_BETWEEN_STRATA = 3
+_PRECISION = 1e-12
+_LONGEST_STEP = 2000.0  # a walker that turns fast makes about as many events at each node
 
 
 class ProcessExplorer(ProcessSearch):
@@ -52,19 +49,22 @@ class ProcessExplorer(ProcessSearch):
         first_round = first.walkers * first.replicas * (settings.steps or first.steps)
         learner = Learner(tilted(process, tilt), is_tilted and settings.guide == "auto", tolerance, first_round, work)
         super().__init__(learner, unit, state_names, start)
-        self._tables = cache(self._tables_of)
+        self._guides: dict[tuple[tuple[int, ...], bytes, bytes], Guide] = {}
 
-    def setup(self, phase: Phase) -> Setup:
-        own, process = Details.of(phase), self.process
-        ansatz, time, spread_rate = self._ansatz(phase), own.correlation_time, own.spread_rate + 1e-300
+    def setup(self, phase: Phase, across: Words | None = None) -> Setup:
+        own, process, guide = Details.of(phase), self.process, self._guide(phase)
+        ansatz, time, spread_rate = guide.ansatz, own.correlation_time, own.spread_rate + 1e-300
         by_spread = max(_SPREAD_IN_STEP / spread_rate, math.sqrt(_SPREAD_IN_STEP / (own.variances[1] + 1e-300)))
-        step = min(max(time, _FEWEST_EVENTS_IN_STEP / own.pace), by_spread)
+        step, pace = min(max(time, _FEWEST_EVENTS_IN_STEP / own.pace), by_spread, _LONGEST_STEP), own.pace
+        if across is not None:
+            pace = max(pace, float(np.quantile(guide.look_at(across).rate, 0.75)))
+            step = min(step, max(_EVENTS_BETWEEN_STRATA, process.nodes / 8) / pace)
         # Taking up a walker costs less as 1 / interval, and the noise grows as spread rate × interval.
         move_cost = ansatz.rebuilding_cost / ansatz.cost
         interval = math.sqrt((move_cost + _GENERATION_COST) / own.pace / spread_rate) / step
         longest = max(1, round(min(interval, LONGEST_INTERVAL)))
-        tables, placing = self._tables(phase), from_pool(own.pool)
-        mover = ProcessMover(ansatz.tilted, tables, step, own.scgf * step, placing, True, move_cost, longest)
+        level, placing = own.scgf * step, from_pool(own.pool)
+        mover = ProcessMover(ansatz.tilted, guide.tables, step, level, placing, True, move_cost, longest, pace)
         driven = float(np.abs(self._tilt * phase.means).sum()) + abs(phase.growth)
         scales = np.append(driven or own.pace * self.unit, mean_scales(process) * self.unit)
         strength = float(np.abs(self._tilt) @ (self._at_events + self._per_time * max(time, step)))
@@ -72,7 +72,7 @@ class ProcessExplorer(ProcessSearch):
             Course.steady(mover),
             self._at_events + self._per_time * step,
             guided=len(own.kept) > 0,
-            sizes=_SIZES._replace(lag=max(2, math.ceil(_SIZES.lag * time / step))),
+            sizes=_SIZES._replace(lag=max(2, math.ceil(_SIZES.lag * min(time, _LONGEST_STEP) / step))),
             timing=Timing(step / self.unit, scales),
             unseen_loss=1.0 if process.survival else min(1.0, strength),
             # Rates are rounded, and so the weight that each event brings. The budget counts this in units of 1e-13.
@@ -80,55 +80,78 @@ class ProcessExplorer(ProcessSearch):
             profile=partial(measure_profile, mover, self.unit, self.work),
         )
 
-    def other_starts(self, winner: Phase, tied: list[Phase], mover: Mover) -> list[Mover]:
-        assert isinstance(mover, ProcessMover)
-        guides = ((self._ansatz(phase).tilted, self._tables(phase), Details.of(phase).pool) for phase in tied)
-        return [replace(mover, tilted=laid, tables=tables, placing=from_pool(pool)) for laid, tables, pool in guides]
+    def survey(self) -> list[Phase]:
+        return Charting(self, self._grid).phases()
 
-    def conclude(self, setup: Setup, phases: list[Phase], ranking: list[Phase]) -> Setup:
-        (winner, *slower), unit, findings = ranking, self.unit, dict(setup.findings)
-        own = Details.of(winner)
+    def charted_horizon(self, length: float) -> Setup | None:
+        duration = self._in_own_time(length)
+        if not (charted := Charting(self, self._grid).horizon(duration)):
+            return None
+        course, steps, moving, drive = charted
+        timing = Timing(length / steps, np.append(drive, mean_scales(self.process)) * self.unit)
+        reach = moving * (self._at_events + self._per_time * duration / steps)
+        return Setup(course, reach, self.learner.is_guided, timing=timing, precision=_PRECISION)
+
+    def unguided(self, phase: Phase) -> Phase:
+        own = Details.of(phase)
+        spread_rate = max(2 * own.variances[0] * own.correlation_time, own.spread_rate)
+        plain = {"kept": np.empty(0, np.int64), "coefficients": np.zeros(1), "chart": np.empty(0)}
+        noise = {"variances": own.variances[[0, 0]], "spread_rate": np.array(spread_rate)}
+        return replace(phase, details=phase.details | plain | noise)
+
+    def marks(self, walkers: Words) -> Floats:
+        return self._marks(walkers)
+
+    def other_starts(self, phase: Phase, mover: Mover, is_winner: bool) -> list[Mover]:
+        assert isinstance(mover, ProcessMover)
+        guide = self._guide(phase)
+        return [] if is_winner else [replace(mover, tilted=guide.ansatz.tilted, tables=guide.tables, placing=from_pool(phase.pool))]
+
+    def conclude(self, setup: Setup, phases: list[Phase], winner: Phase) -> Setup:
+        own, unit, findings = Details.of(winner), self.unit, dict(setup.findings)
         if setup.guided:
-            terms = [family.name for family in self._ansatz(winner).families]
+            terms = [family.name for family in self._guide(winner).ansatz.families] + ["chart"] * (len(own.chart) > 1)
             findings["learnt"] = learnt_record(terms, own.coefficients, *(own.variances * unit**2).tolist())
-        floor, ceiling = termwise_bounds(self.learner.tilted)
-        rough = next(phase for phase in phases if phase.details is winner.details)
+        rules = tuple(rule._replace(sealed=None) for rule in self.process.rules)
+        whole = tilted(replace(self.process, rules=rules), self._tilt) if self.process.is_sealed else self.learner.tilted
+        (floor, ceiling), diagonal = termwise_bounds(whole), max(Details.of(phase).floor for phase in phases)
         proof = None
-        if own.floor * unit > rough.growth + _FAR_BELOW * rough.error:
+        if diagonal * unit > winner.growth + _FAR_BELOW * winner.error:
             remedy = "" if setup.guided else '; set guide = "auto"'
             proof = f"one configuration proves that the SCGF belongs to a phase that the walkers do not stay in{remedy}"
-        shifts = [tunnelling(self.process, unit, winner, other) for other in slower]
-        return replace(
-            setup,
-            bounds=Bounds(min(max(floor, own.floor), ceiling) * unit, ceiling * unit, "clip"),
-            caveats=setup.caveats + caveats(proof),
-            error_terms=(ErrorTerm("slower phases", np.sum(shifts, axis=0), None, True, _NEAR_PHASE),)
-            if slower
-            else (),
-            findings=findings,
-        )
+        bounds = Bounds(min(max(floor, diagonal), ceiling) * unit, ceiling * unit, "clip")
+        return replace(setup, bounds=bounds, caveats=setup.caveats + caveats(proof), findings=findings)
 
     def horizon_mover(self, phase: Phase, step: float, power: float) -> Mover:
         def placing(replica: int, key: np.uint64, walkers: np.ndarray) -> Words:
             return self.starts(key, walkers)
 
-        tables = self._tables_of(phase, power)
-        return ProcessMover(self._ansatz(phase).tilted, tables, self._in_own_time(step), 0.0, placing)
+        guide = self._guide(phase)
+        tables = guide.ansatz.tables(power * guide.coefficients)
+        return ProcessMover(guide.ansatz.tilted, tables, self._in_own_time(step), 0.0, placing)
 
     def regauge(self, phase: Phase, walkers: Words, old: float, new: float) -> Floats:
-        ansatz, words, coefficients = self._ansatz(phase), walkers[: self.process.words], phase.details["coefficients"]
-        parts = np.array_split(words, 1 + words.shape[1] * ansatz.size // _NUMBERS_AT_ONCE, axis=1)
-        features = (inspect(self._tables(phase), ansatz.features, ansatz.size, part).features for part in parts)
-        return (new - old) * np.concatenate([(each * coefficients).sum(axis=1) for each in features])
+        return (new - old) * self._guide(phase).logarithm(walkers[: self.process.words])
 
     def reach(self, setup: Setup, step: float) -> Floats:
         return self._at_events + self._per_time * self._in_own_time(step)
 
-    def _ansatz(self, phase: Phase) -> Ansatz:
-        return self.learner.ansatz(tuple(phase.details["kept"].tolist()))
+    def _guide(self, phase: Phase) -> Guide:
+        """Phases that differ only in their walkers share one."""
+        own = Details.of(phase)
+        if (key := (tuple(own.kept.tolist()), own.coefficients.tobytes(), own.chart.tobytes())) not in self._guides:
+            ansatz = self.learner.local_ansatz(key[0]) if len(own.chart) else self.learner.ansatz(key[0])
+            assert ansatz
+            self._guides[key] = Guide(ansatz, own.coefficients, self._grid, own.chart)
+        return self._guides[key]
 
-    def _tables_of(self, phase: Phase, power: float = 1.0) -> Tables:
-        return self._ansatz(phase).tables(power * phase.details["coefficients"])
+    @cached_property
+    def _grid(self) -> Grid:
+        return Grid(self.learner.tilted)
+
+    @cached_property
+    def _marks(self) -> Marks:
+        return Marks(self.process)
 
     def _in_own_time(self, step: float) -> float:
         """Rounded, so that the user's unit changes no digit."""

@@ -1,5 +1,6 @@
 """A guided process as the population's `JumpMover`. A walker's state is its packed configuration, and nothing more."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +11,7 @@ from cloning.errors import ModelFault
 from cloning.population.mover import LONGEST_INTERVAL, Propagation, WalkerLayout
 from cloning.process.events import DEAD, Cursor, EventLog, Move, run_events
 from cloning.process.quota import Quota, quota_for
-from cloning.process.records import Tables, Walker, new_walker
+from cloning.process.records import States, Tables, Walker, new_walker
 from cloning.process.tilting import TiltedProcess
 from cloning.runtime.primitives import Floats, Indices, Words
 
@@ -18,6 +19,8 @@ Placing = Callable[[int, np.uint64, np.ndarray], Words]
 """From a replica, a key and the numbers of some walkers to their first configurations."""
 
 _FIRST_LOG = 4096
+_PATIENCE = 32  # times the events that are expected
+_ALL_FREE = np.empty(0, np.uint8)
 _NO_LOG = EventLog(np.empty(0), np.empty((0, 2), np.uint32))
 
 
@@ -25,7 +28,8 @@ _NO_LOG = EventLog(np.empty(0), np.empty((0, 2), np.uint32))
 class ProcessMover:
     """A step lasts `step`, in the process's own unit of time, and `level` is per step.
 
-    With `knows_scgf`, that is near the SCGF.
+    With `knows_scgf`, that is near the SCGF. Walkers are expected to make `pace` events in a unit of time, and if it
+    `is_rough`, one that makes far more is cut short, which biases the run.
     """
 
     tilted: TiltedProcess
@@ -36,6 +40,8 @@ class ProcessMover:
     knows_scgf: bool = False
     move_cost: float = 0.0
     longest_interval: int = LONGEST_INTERVAL
+    pace: float = math.inf
+    is_rough: bool = False
 
     @property
     def layout(self) -> WalkerLayout:
@@ -71,11 +77,19 @@ class ProcessMover:
             room = events
 
     def run(
-        self, propagation: Propagation, words: Words, sums: Floats, log_weights: Floats, log: EventLog = _NO_LOG
+        self,
+        propagation: Propagation,
+        words: Words,
+        sums: Floats,
+        log_weights: Floats,
+        log: EventLog = _NO_LOG,
+        roles: States = _ALL_FREE,
     ) -> int:
         """Move as many columns of `words` as `log_weights` has entries, in place. Returns the number of events."""
         key, clock, moves, first, _ = propagation
-        move, cursor = Move(key, clock, first, moves * self.step, self.level / self.step, self.knows_scgf), Cursor()
+        duration, cursor = moves * self.step, Cursor()
+        patience = int(min(_PATIENCE * (self.pace * duration + self.tilted.process.nodes), 2.0**60))
+        move = Move(key, clock, first, duration, self.level / self.step, self.knows_scgf, patience, self.is_rough, roles)
         while cursor.column < len(log_weights):
             reached = run_events(self.tables, self._walker, move, words, sums, log_weights, log, self._quota, cursor)
             cursor = Cursor(*reached)

@@ -31,6 +31,7 @@ class Rule(NamedTuple):
 
     The rate at a site is its `strength` times `rates[min(n, len(rates) - 1)]`, where n is the number of the node's
     neighbours in the state `counting`, or 0 if that is None; or else times the rate that its `lookup` finds.
+    A trajectory in which it fires at a site that is `sealed` is discarded.
     """
 
     before: tuple[int, ...]
@@ -39,6 +40,7 @@ class Rule(NamedTuple):
     rates: Floats
     counting: int | None = None
     lookup: Lookup | None = None
+    sealed: NDArray[np.bool_] | None = None
 
     @property
     def on_links(self) -> bool:
@@ -102,6 +104,10 @@ class Process:
     @property
     def nodes(self) -> int:
         return len(self.offsets) - 1
+
+    @property
+    def is_sealed(self) -> bool:
+        return any(rule.sealed is not None for rule in self.rules)
 
     @property
     def bits(self) -> int:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from cloning.process.integrands import change_integrands, sum_integrands
-from cloning.process.records import BLOCK, BLOCK_BITS, ESCAPE, Tables, Walker, cold, entries_of, hot
+from cloning.process.records import BLOCK, BLOCK_BITS, ESCAPE, ChartTables, Tables, Walker, cold, entries_of, hot
 from cloning.process.vectors import (
     gather_block,
     lane_sum,
@@ -366,3 +366,30 @@ def _update_rule_factors(tables: Tables, walker: Walker) -> None:
         for tally in range(factors.shape[1]):
             factor *= factors[rule, tally, walker.counts[tally]]
         walker.rule_factors[rule] = factor
+    chart = tables.chart
+    if len(chart.factors):
+        point = 0
+        for axis in range(len(chart.states)):
+            point += chart.strides[axis] * walker.counts[chart.states[axis]]
+        for rule in range(len(factors)):
+            walker.rule_factors[rule] *= chart.factors[point, rule]
+    elif len(chart.states):
+        here = _charted(chart, walker, 0, 0)
+        for rule in range(len(factors)):
+            walker.rule_factors[rule] *= math.exp(_charted(chart, walker, rule, 1) - here)
+
+
+@cold
+def _charted(chart: ChartTables, walker: Walker, rule: int, firings: int) -> float:
+    """The chart's term after so many `firings` of a rule, by linear interpolation along each axis."""
+    keep_loops_plain()
+    total = 0.0
+    for corner in range(1 << len(chart.states)):
+        point, share = 0, 1.0
+        for axis in range(len(chart.states)):
+            count = walker.counts[chart.states[axis]] + firings * chart.changes[rule, axis]
+            count, is_above = min(max(count, 0), len(chart.below) - 1), corner >> axis & 1
+            point += chart.strides[axis] * (chart.below[count] + is_above)
+            share *= chart.beyond[count] if is_above else 1 - chart.beyond[count]
+        total += share * chart.logs[point]
+    return total

@@ -153,12 +153,30 @@ class Clusters(NamedTuple):
     shifts: NDArray[np.int32]
 
 
+class ChartTables(NamedTuple):
+    """A guide's term that is a joint function of the counts of some `states`, given by `logs` on a grid of levels.
+
+    below, beyond: by count, the level below it, and its share of the way to the next.
+    changes: by rule, what a firing adds to each of those counts.
+    factors: by point of the grid and rule, the change in the term. Empty unless every count is a level.
+    """
+
+    states: NDArray[np.int64] = np.empty(0, np.int64)
+    strides: NDArray[np.int64] = np.empty(0, np.int64)
+    below: NDArray[np.int64] = np.empty(0, np.int64)
+    beyond: Floats = np.empty(0)
+    changes: NDArray[np.int64] = np.empty((0, 0), np.int64)
+    logs: Floats = np.empty(0)
+    factors: Floats = np.empty((0, 0))
+
+
 class Tables(NamedTuple):
     """count_factors: by rule, tally and its value, the change in the guide's term for it. A tally counts the nodes in
         one state: first in the whole network, and then in each region.
     tallies: by node, the tally of its region and the first state; empty without regions.
     rescan: whether all rates are worked out again after each event. Otherwise only those in a node's `reach` are.
     cluster_reach: the channels whose cluster terms a node affects.
+    chart: it is read only if `count_factors` is not empty.
     """
 
     bits: int
@@ -175,6 +193,7 @@ class Tables(NamedTuple):
     cluster_reach_offsets: Indices
     cluster_reach: Indices
     entropy: Entropy
+    chart: ChartTables = ChartTables()
 
 
 class Walker(NamedTuple):

@@ -72,7 +72,7 @@ def climb(process: Process, tables: Tables, objective: Objective, start: Words, 
     words, moves = start.copy(), max(_FEWEST_MOVES, _MOVES_PER_NODE * process.nodes)
     annealing = _Annealing(objective, np.flatnonzero(tables.channels.rate).astype(np.uint32), moves, key)
     walker, quota, cursor = new_walker(tables), quota_for(tables), _Cursor()
-    while cursor.move < moves:
+    while cursor.move < moves and len(annealing.real):
         cursor = _Cursor(*_climb(tables, walker, annealing, words, quota, cursor))
     return words, cursor.met_dead_end
 

@@ -6,7 +6,7 @@ first guide, and is dropped as soon as its walkers drift into a known phase. Num
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +39,7 @@ class Details(NamedTuple):
     kept: the numbers of the guide's families among the candidates.
     variances: of the local rate, without the guide and with it.
     floor: the greatest diagonal entry of the generator that the whole search met.
+    chart: the guide's term at each point of the chart, or empty if it has none.
     """
 
     kept: np.ndarray
@@ -50,6 +51,8 @@ class Details(NamedTuple):
     correlation_time: float
     pace: float
     floor: float
+    outposts: Words
+    chart: Floats
 
     @staticmethod
     def of(phase: Phase) -> "Details":
@@ -63,19 +66,30 @@ class ProcessSearch:
     def __init__(self, learner: Learner, unit: float, state_names: tuple[str, ...], start: Words | None) -> None:
         self.learner, self.unit, self.work, self._state_names = learner, unit, learner.work, state_names
         self.process, self._start, self._seeds = learner.tilted.process, start, Seeds(learner.plain, self.work.name)
-        self._floor = -np.inf
+        self._floor, self.state_words = -np.inf, self.process.words
 
     def starts(self, key: np.uint64, walkers: np.ndarray) -> Words:
         if self._start is None:
             return self._seeds.typical(key, walkers)
         return np.tile(self._start[:, np.newaxis], len(walkers))
 
+    @cached_property
+    def typical(self) -> Words:
+        return self.starts(derive_key(self.work.name, "start"), np.arange(GROUPS * GROUP_WALKERS))
+
+    @cached_property
+    def finds(self) -> list[tuple[str, Words]]:
+        """The scouts' own, with keys of their own, so that it does not matter which rank asks first."""
+        return list(Seeds(self.learner.plain, f"{self.work.name}-finds").extremes(self.typical))
+
+    @property
+    def outposts(self) -> Words:
+        return np.unique(np.hstack([find for _, find in self.finds]), axis=1)
+
     def seeds(self, found: list[Growing]) -> Iterator[list[Growing]]:
-        key, walkers = derive_key(self.work.name, "start"), np.arange(GROUPS * GROUP_WALKERS)
-        typical = self.work.alone(partial(self.starts, key, walkers))
-        yield [self._planted("the start", typical, is_pinned=False)]
+        yield [self._planted("the start", self.work.alone(lambda: self.typical), is_pinned=False)]
         tried: list[Words] = []
-        others = self._other_seeds(typical, found)
+        others = self._other_seeds(found)
         while scouted := self.work.alone(lambda: next(others, None)):
             if not any(np.array_equal(scouted[1], other) for other in tried):
                 tried.append(scouted[1])
@@ -108,28 +122,38 @@ class ProcessSearch:
         return not earlier.loses_to(later)
 
     def summary(self, candidate: Growing) -> Phase:
-        sample, names = candidate.best, self._state_names
+        sample = candidate.best
+        # A settled guide's last correction is as much noise as its coefficients are, so the two are averaged.
+        coefficients = sample.coefficients + sample.correction / 2 * (sample.gain < sample.spread_rate / 4)
+        guide = np.array(self.learner.kept_in(sample.ansatz), np.int64), coefficients, np.empty(0)
+        return self.phase_of(sample, candidate.origin, *guide, self.outposts)
+
+    def phase_of(
+        self, sample: Sample, origin: str, kept: np.ndarray, coefficients: Floats, chart: Floats, outposts: Words
+    ) -> Phase:
+        names = self._state_names
         counts = sample.traits[0, -len(names) :]
         shares = ", ".join(f"{share:.0%} {name}" for name, share in zip(names, counts / counts.sum(), strict=True))
         details = Details(
-            np.array(self.learner.kept_in(sample.ansatz), np.int64),
-            # A settled guide's last correction is as much noise as its coefficients are, so the two are averaged.
-            sample.coefficients + sample.correction / 2 * (sample.gain < sample.spread_rate / 4),
+            kept,
+            coefficients,
             sample.words,
             np.array([self._seeds.look_at(sample.words).local_rate.var(), sample.variance]),
             sample.scgf,
             sample.spread_rate,
             sample.correlation_time,
             sample.pace,
-            self._floor,
+            max(self._floor, sample.greatest_diagonal),
+            outposts,
+            chart,
         )
         numbers = sample.scgf * self.unit, sample.error * self.unit, (sample.means * self.unit).tolist()
         arrays = {name: np.asarray(value) for name, value in details._asdict().items()}
-        return Phase(f"{shares}, found from {candidate.origin.format(*names)}", *numbers, arrays)
+        return Phase(f"{shares}, found from {origin.format(*names)}", *numbers, arrays)
 
-    def _other_seeds(self, typical: Words, found: list[Growing]) -> Iterator[tuple[str, Words]]:
+    def _other_seeds(self, found: list[Growing]) -> Iterator[tuple[str, Words]]:
         """The scouts' finds. Then each loosely joined region of the network in another phase than the rest."""
-        yield from self._seeds.extremes(typical)
+        yield from self.finds
         process = self.process
         others = [process.unpacked(candidate.best.words[:, :1])[0] for candidate in found]
         for number, region in enumerate(communities(process) if len(found) > 1 else (), 1):

@@ -30,8 +30,8 @@ class Seeds:
         self._plain, self._process, self._name = plain, plain.tilted.process, name
         self._tables, self._scouts = plain.tables(np.zeros(1)), count()
 
-    def look_at(self, words: Words) -> Snapshot:
-        return inspect(self._tables, self._plain.features, 1, words)
+    def look_at(self, words: Words, tables: Tables | None = None) -> Snapshot:
+        return inspect(tables or self._tables, self._plain.features, 1, words)
 
     def typical(self, key: np.uint64, walkers: NDArray[np.int64]) -> Words:
         """Draws from the start's law, for the walkers with these numbers."""
@@ -64,7 +64,7 @@ class Seeds:
         """Constrained rules can wall a scout in, as in the East model. So one that ignores them goes too, and its find
         is kept if moves made backwards lead from there to a start."""
         lawful = self._climb(objective, start)
-        if not self._process.count_changes.any():
+        if not self._process.count_changes.any() or self._process.is_sealed:
             return lawful
         ideal = self._climb(objective._replace(ignores_rules=True), lawful)
         return ideal if self._is_within_reach(ideal) else lawful
@@ -80,7 +80,7 @@ class Seeds:
 
     @cached_property
     def _backwards(self) -> Tables:
-        rules = tuple(rule._replace(before=rule.after, after=rule.before) for rule in self._process.rules)
+        rules = tuple(rule._replace(before=rule.after, after=rule.before, sealed=None) for rule in self._process.rules)
         backwards = replace(self._process, rules=rules, observables=(), survival=False, entropies=())
         return Ansatz(tilted(backwards, np.empty(0))).tables(np.zeros(1))
 
@@ -94,7 +94,7 @@ class Seeds:
     def _packed(self) -> Iterator[tuple[str, Words]]:
         """Starts with the given counts whose like states lie together, as in a jam. Annealing is slow to find these."""
         process = self._process
-        if process.start is None or process.start.max() == process.nodes:
+        if process.start is None or process.start.max() == process.nodes or process.is_sealed:
             return
         pattern = process.neighbourhood.pattern
         degrees, in_order = np.diff(pattern.indptr), np.repeat(np.arange(process.states), process.start)

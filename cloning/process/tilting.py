@@ -209,6 +209,8 @@ def _channels_at(
     exponent = -(increments[real] * tilt).sum(axis=1)
     _require_moderate(exponent)
     rate[real] = np.exp(exponent) * (rule.strength[used] * rule.rates[0] if rule.counting is None else 1.0)
+    if rule.sealed is not None:
+        rate[real] *= ~rule.sealed[used]
     return tail, head, rate, increments
 
 

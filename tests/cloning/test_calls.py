@@ -12,7 +12,8 @@ from cloning.implicit.scouts import drawn_starts, scout
 from cloning.implicit.states import patch_around
 from cloning.population.mover import Propagation
 from cloning.process import mover as process_mover
-from cloning.process.guide.features import inspect, successors
+from cloning.process.guide.features import inspect
+from cloning.process.wandering import wander
 from cloning.process.scouts import Objective, climb
 from cloning.process.starts import draw_starts
 from cloning.process.tilting import tilted
@@ -49,7 +50,7 @@ def test_events_and_features(process):
         assert made > 200 and np.array_equal(moved(mover, starts[:, 7:], 7)[1], log_weights[7:])
         jumps = mover.jumps(Propagation(KEY, 3, 5, 0, False), starts[:, 0].copy())
         seen = inspect(tables, ansatz.features, ansatz.size, starts)
-        return new, log_weights, made, *jumps, *seen, successors(tables, starts, KEY)
+        return new, log_weights, made, *jumps, *seen, wander(tables, starts, 5, KEY), wander(tables, starts, 5, KEY, 2.0)
 
     assert_same_however_cut(work)
 

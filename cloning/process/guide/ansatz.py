@@ -3,6 +3,7 @@
 All the families' coefficients stand in one vector. Its first entry is always 0, and serves the terms that are 0.
 """
 
+from copy import copy
 from itertools import product
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
 from cloning.process.guide.terms import SPLINES, ClusterTerms, CountTerms, Family, NodeTerms, PairTerms
-from cloning.process.records import BLOCK, Clusters, Couplings, Tables
+from cloning.process.records import BLOCK, ChartTables, Clusters, Couplings, Tables
 from cloning.process.starts import dead_counts
 from cloning.process.tilting import Numbers, TiltedProcess
 from cloning.process.tilting import tilted as lay_out
@@ -54,7 +55,7 @@ class Ansatz:
             if isinstance(family, CountTerms) and family.regions is not None:
                 tilted = lay_out(tilted.process, tilted.tilt, family.regions)
                 self._tallies = (states * (1 + family.regions)).astype(np.uint32)
-        self.tilted, self.families = tilted, families
+        self.tilted, self.families, self._chart = tilted, families, ChartTables()
         firsts = np.cumsum([1, *(family.size for family in families)])
         self.size = int(firsts[-1])
         node_index, tallies = np.zeros((nodes, states), np.int64), tilted.count_changes.shape[1]
@@ -107,7 +108,14 @@ class Ansatz:
             *self._reach,
             *self._cluster_reach,
             tilted.entropy,
+            self._chart,
         )
+
+    def with_chart(self, chart: ChartTables) -> "Ansatz":
+        """The same, with that term in every guide."""
+        other = copy(self)
+        other._chart = chart
+        return other
 
     def greatest_change(self, step: Floats) -> float:
         """The most that one term's change, by a step in the coefficients, does to the logarithm of a rate."""
@@ -222,7 +230,7 @@ class Ansatz:
     def _count_factors(self, coefficients: Floats) -> Floats:
         """h is 0 where the counts alone show that no rule can fire, so a walker never wastes itself by going there."""
         changes, nodes = self.tilted.count_changes, self.tilted.process.nodes
-        if not self.features.count_first.any() and not self._dead_counts.any():
+        if not (self.features.count_first.any() or self._dead_counts.any() or len(self._chart.states)):
             return np.empty((*changes.shape, 0))
         logarithms, tally = self._count_terms(coefficients), np.arange(changes.shape[1])[:, np.newaxis]
         after = np.clip(np.arange(nodes + 1) + changes[:, :, np.newaxis], 0, nodes)

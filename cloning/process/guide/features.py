@@ -9,21 +9,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cloning.process.guide.ansatz import FeatureTables
-from cloning.process.packing import pack, unpack
+from cloning.process.guide.ansatz import Ansatz, FeatureTables
+from cloning.process.packing import unpack
 from cloning.process.quota import rebuild_work
-from cloning.process.rates import choose_channel, list_if_open, rebuild, total_rate
-from cloning.process.records import BLOCK, BLOCK_BITS, ESCAPE, POTENTIAL, Tables, Walker, cold, new_walker
+from cloning.process.rates import list_if_open, rebuild, total_rate
+from cloning.process.records import BLOCK, BLOCK_BITS, ESCAPE, POTENTIAL, States, Tables, Walker, cold, new_walker
 from cloning.process.vectors import load_block, store, zero_block
-from cloning.runtime.primitives import Floats, Words, aligned, keep_loops_plain, random_uniform, unsigned
+from cloning.runtime.primitives import Floats, Words, aligned, keep_loops_plain, unsigned
 from rarewalk_kernels import kernel
 from rarewalk_kernels.calls import slices
 
 _FEATURE, _DRIFT = 0, 1
+_SCALARS = 4
+_NUMBERS_AT_ONCE = 1 << 22
 
 
 class Snapshot(NamedTuple):
-    """A row or an entry for each configuration. `rate` is the guided escape rate, and `escape` the true one."""
+    """A row or an entry for each configuration. `rate` is the guided escape rate, and `escape` the true one.
+
+    `rule_rates` splits `rate` by the kernel's rule.
+    """
 
     features: Floats
     drifts: Floats
@@ -31,6 +36,7 @@ class Snapshot(NamedTuple):
     escape: Floats
     potential: Floats
     open_channels: Floats
+    rule_rates: Floats
 
     @property
     def local_rate(self) -> Floats:
@@ -40,7 +46,7 @@ class Snapshot(NamedTuple):
 def inspect(tables: Tables, layout: FeatureTables, size: int, words: Words) -> Snapshot:
     """`size` is the number of coefficients."""
     features, drifts = np.zeros((2, words.shape[1], size))
-    scalars, (nodes, states) = np.zeros((words.shape[1], 4)), layout.node_index.shape
+    scalars, (nodes, states) = np.zeros((words.shape[1], _SCALARS + len(tables.count_factors))), layout.node_index.shape
     by_node = aligned(np.zeros((nodes if layout.pair_nodes.size else 0, states, 2, BLOCK)))
     by_coefficient, walker = aligned(np.zeros((size, 2, BLOCK))), new_walker(tables)
     work = 2 * rebuild_work(tables) + len(layout.static_index) + layout.pair_index.size // 4 + size
@@ -48,30 +54,35 @@ def inspect(tables: Tables, layout: FeatureTables, size: int, words: Words) -> S
         results = features[part], drifts[part], scalars[part]
         _inspect(tables, walker, layout, np.ascontiguousarray(words[:, part]), *results, by_node, by_coefficient)
     features[:, 0] = drifts[:, 0] = 0.0
-    return Snapshot(features, drifts, *scalars.T.copy())
+    return Snapshot(features, drifts, *scalars.T[:_SCALARS].copy(), scalars[:, _SCALARS:])
 
 
-def successors(tables: Tables, words: Words, key: np.uint64) -> Words:
-    """Where each column's next jump leads."""
-    after, walker = words.copy(), new_walker(tables)
-    for part in slices(words.shape[1], rebuild_work(tables)):
-        _jump(tables, walker, after, key, part.start, part.stop)
-    return after
+def local_terms(ansatz: Ansatz, coefficients: Floats, words: Words) -> Floats:
+    """ln h, but for any chart. Terms on nodes and pairs alone are summed outright, which is far quicker."""
+    layout, total = ansatz.features, np.zeros(words.shape[1])
+    if not coefficients.any():
+        return total
+    if layout.count_first.any() or len(layout.cell_index):
+        parts, tables = np.array_split(words, 1 + len(total) * ansatz.size // _NUMBERS_AT_ONCE, axis=1), ansatz.tables(0 * coefficients)
+        features = (inspect(tables, layout, ansatz.size, part).features for part in parts)
+        return np.concatenate([(each * coefficients).sum(axis=1) for each in features])
+    for part in slices(len(total), 16 * (layout.node_index.size + len(layout.pair_nodes))):
+        configurations = np.ascontiguousarray(ansatz.tilted.process.unpacked(words[:, part]))
+        _add_terms(layout, coefficients, configurations, total[part])
+    return total
 
 
 @kernel(_nrt=False)
-def _jump(tables: Tables, walker: Walker, words: Words, key: np.uint64, start: int, stop: int) -> None:
+def _add_terms(layout: FeatureTables, coefficients: Floats, configurations: States, total: Floats) -> None:
     keep_loops_plain()
-    channels = tables.channels
-    for column in range(start, stop):
-        unpack(tables, walker, words, column)
-        rebuild(tables, walker)
-        channel, is_open = choose_channel(tables, walker, total_rate(tables, walker) * random_uniform(key, column))
-        if is_open:
-            rule = channels.group_rule[channel >> np.uint64(BLOCK_BITS + channels.group_bits)]
-            walker.states[channels.tail[channel]] = channels.after[rule, 0]
-            walker.states[channels.head[channel]] = channels.after[rule, 1]
-            pack(tables, walker, words, column)
+    for walker in range(len(total)):
+        own = 0.0
+        for node in range(configurations.shape[1]):
+            own += coefficients[layout.node_index[node, configurations[walker, node]]]
+        for pair in range(len(layout.pair_nodes)):
+            a, b = configurations[walker, layout.pair_nodes[pair, 0]], configurations[walker, layout.pair_nodes[pair, 1]]
+            own += coefficients[layout.pair_index[pair, a, b]]
+        total[walker] = own
 
 
 @kernel(_nrt=False)
@@ -96,6 +107,9 @@ def _inspect(
         rebuild(tables, walker)
         scalars[column, 0] = total_rate(tables, walker)
         scalars[column, 1], scalars[column, 2] = walker.integrands[ESCAPE], walker.integrands[POTENTIAL]
+        for group in range(len(walker.groups)):
+            rule = channels.group_rule[group]
+            scalars[column, _SCALARS + rule] += walker.groups[group] * walker.rule_factors[rule]
         feature, drift, lane = features[column], drifts[column], column % BLOCK
         listed, opened = unsigned(0), 0
         for leaf in range(np.uint64(len(channels.rate) * (len(feature) > 1))):

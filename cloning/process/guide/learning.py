@@ -20,9 +20,10 @@ import numpy as np
 from cloning.population.mover import Propagation
 from cloning.process.events import DEAD
 from cloning.process.guide.ansatz import Ansatz
-from cloning.process.guide.features import inspect, successors
+from cloning.process.guide.features import inspect
 from cloning.process.guide.regression import SUCCESSORS, Moments, correction_from, moments
 from cloning.process.mover import ProcessMover, from_pool
+from cloning.process.wandering import wander
 from cloning.runtime.primitives import Floats, Words, derive_key
 from cloning.work import Work
 
@@ -127,7 +128,9 @@ def snapshots_for(size: int) -> int:
 def sample(ansatz: Ansatz, coefficients: Floats, words: Words, gap: float, name: str, work: Work) -> Sample:
     """Collective. Run the walkers in `words` on, and work out the correction that their configurations call for."""
     process, snapshots = ansatz.tilted.process, snapshots_for(ansatz.size)
-    mover = ProcessMover(ansatz.tilted, ansatz.tables(coefficients), gap, 0.0, from_pool(words))
+    tables = ansatz.tables(coefficients)
+    pace = float(inspect(tables, ansatz.features, ansatz.size, words[:, :: words.shape[1] // GROUPS]).escape.mean())
+    mover = ProcessMover(ansatz.tilted, tables, gap, 0.0, from_pool(words), pace=pace, is_rough=True)
     span, starts = snapshots * gap, np.split(words, GROUPS, axis=1)
     run = partial(_run_group, ansatz, mover, snapshots, name)
     groups = work.map_alone(lambda group: run(group, starts[group]), range(GROUPS))
@@ -209,7 +212,7 @@ def _run_group(ansatz: Ansatz, mover: ProcessMover, snapshots: int, name: str, g
     look, ahead = partial(inspect, mover.tables, ansatz.features, ansatz.size), np.hstack(visited)
     seen, later = look(ahead), []
     for jump in range(SUCCESSORS * bool(seen.open_channels[:walkers].mean() < _FEW_CHANNELS and ansatz.size > 1)):
-        ahead = successors(mover.tables, ahead, derive_key(int(key), jump))
+        ahead = wander(mover.tables, ahead, 1, derive_key(int(key), jump))
         later.append(look(ahead))
     series = [seen.local_rate, seen.rate, seen.escape, seen.potential, seen.open_channels]
     return _Group(

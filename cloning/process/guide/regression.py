@@ -59,7 +59,7 @@ def moments(seen: Snapshot, later: list[Snapshot], descendants: Floats | None) -
     `descendants`, if they were counted, has an entry for each of those seen, and a mean of 1.
     """
     importance = np.ones(len(seen.rate)) if descendants is None else 1 + _BY_DESCENDANTS * (descendants - 1)
-    features, drifts, rate, escape, potential, _ = (np.concatenate(each) for each in zip(seen, *later, strict=True))
+    features, drifts, rate, escape, potential, *_ = (np.concatenate(each) for each in zip(seen, *later, strict=True))
     local, weights = rate - escape - potential, _weights(seen, later, importance)
     centre = weights @ features
     features -= centre

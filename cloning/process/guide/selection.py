@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from itertools import count
 
 import numpy as np
@@ -19,7 +20,7 @@ from cloning.process.guide.ansatz import Ansatz, TooCostly
 from cloning.process.guide.families import candidates
 from cloning.process.guide.learning import GROUP_WALKERS, GROUPS, Sample, sample, snapshots_for, widened
 from cloning.process.guide.pinning import FEWEST_EVENTS_SEEN, is_learnt, loosened, pinning
-from cloning.process.guide.terms import Family
+from cloning.process.guide.terms import CountTerms, Family
 from cloning.process.tilting import TiltedProcess
 from cloning.runtime.primitives import Words
 from cloning.work import Work
@@ -58,6 +59,7 @@ class Learner:
     def __init__(self, tilted: TiltedProcess, guided: bool, tolerance: float, first_round: int, work: Work) -> None:
         self.tilted, self.work, self.plain = tilted, work, Ansatz(tilted)
         self._tolerance, self._first_round = tolerance, first_round
+        self.is_guided = guided
         self._waiting = candidates(tilted) if guided else iter(())
         self._candidates: list[tuple[Family, ...]] = []
         self._ansatzes: dict[tuple[int, ...], Ansatz] = {(): self.plain}
@@ -70,6 +72,15 @@ class Learner:
             families = tuple(family for number in kept for family in self._candidate(number))
             self._ansatzes[kept] = self.work.alone(lambda: Ansatz(self.tilted, families))
         return self._ansatzes[kept]
+
+    def local_ansatz(self, kept: tuple[int, ...], most_coefficients: int = _MOST_COEFFICIENTS) -> Ansatz | None:
+        """Likewise, without their functions of counts. None if the last has no other family, or they are too many."""
+        local = [[each for each in self._all_candidates[number] if not isinstance(each, CountTerms)] for number in kept]
+        families = tuple(family for own in local for family in own)
+        with suppress(TooCostly):
+            if (local[-1] if kept else True) and sum(family.size for family in families) <= most_coefficients:
+                return Ansatz(self.tilted, families)
+        return None
 
     def kept_in(self, ansatz: Ansatz) -> tuple[int, ...]:
         return next(kept for kept, known in self._ansatzes.items() if known is ansatz)
@@ -187,6 +198,15 @@ class Learner:
         while len(self._candidates) <= number:
             self._candidates.append(self.work.alone(lambda: next(self._waiting, ())))
         return self._candidates[number]
+
+    @property
+    def candidates(self) -> int:
+        return len(self._all_candidates)
+
+    @cached_property
+    def _all_candidates(self) -> list[tuple[Family, ...]]:
+        """It sends no messages, so one rank may ask alone."""
+        return list(candidates(self.tilted))
 
     def _is_worth(self, latest: Sample, cost: float) -> bool:
         return latest.spread_rate * latest.correlation_time > _EASY or self._pays(latest, cost)

@@ -1,0 +1,89 @@
+"""Joining phases by strata, so that one population holds them all and the barriers between them.
+
+The answer is then that of the biased process itself, however it passes between its phases. It is unbiased under any guide
+and any strata, which only decide the noise. The coordinate towards each other phase is Fisher's discriminant of the
+walkers' *marks*, such as their counts (Ann. Eugen. 7, 179, 1936), and the guide is the best in short trials.
+
+Even replicas start in the leading phase and odd ones in all, so they agree only once the phases have their true shares.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cloning.chain import Setup
+from cloning.learnt.explorer import Explorer, Phase
+from cloning.learnt.race import heat
+from cloning.population.course import Course, Strata
+from cloning.population.population import Population
+from cloning.runtime.primitives import Floats, Words
+from cloning.runtime.ranks import Ranks
+from cloning.work import Work
+
+_MOST_WAYS, _LEVELS, _EVENNESS = 3, 16, 0.4
+_RIDGE = 1e-3  # of a mark's variance over all the pools
+_APART = 1.0  # deviations within a phase; pools that are nearer than this need no way of their own
+_POOL, _WALKERS = 256, 384
+_SLIDE, _LONGEST_INTERVAL = 1.5, 1024  # levels, that a walker may move between two resamplings
+
+
+def joined(explorer: Explorer[Any], guides: list[Phase], pools: list[Words], work: Work) -> tuple[Phase, Setup]:
+    """Collective. Under the guide of one of those phases. The first of the `pools` is that of the leader."""
+    ways = work.map_alone(lambda _: _ways(explorer, pools), [0])[0]
+    others = np.hstack([_resized(pool, _POOL // len(pools[1:]) + 1) for pool in pools[1:]])[:, :_POOL]
+    mixed = np.stack([_resized(pools[0], _POOL), others], axis=2).reshape(len(others), -1)
+    setups = work.alone(lambda: [_setup(explorer, phase, pools[0], mixed, ways, work.name) for phase in guides])
+    trials = [heat(setup, *setup.sizes[:2], work.part(f"guide-{number}")) for number, setup in enumerate(setups)]
+    best = max((result for result, _ in trials), key=lambda result: result.value[0] - result.error[0])
+    costs = [math.inf if result.is_behind(best) else result.error[0] ** 2 * spent for result, spent in trials]
+    chosen = int(np.argmin(costs))
+    value, error, _ = trials[chosen][0]
+    return replace(guides[chosen], growth=value[0], error=error[0], means=value[1:].tolist()), setups[chosen]
+
+
+def _ways(explorer: Explorer[Any], pools: list[Words]) -> Floats:
+    """A row for each: what a mark adds to the coordinate, and last a constant. It runs from 0 to 1 between the pools."""
+    home, *others = marks = [explorer.marks(pool) for pool in pools]
+    ridge, ways = np.diag(_RIDGE * np.hstack(marks).var(axis=1) + 1e-12), list[Floats]()
+    for other in others:
+        within, apart = sum(np.atleast_2d(np.cov(each, bias=True)) for each in (home, other)), other.mean(1) - home.mean(1)
+        slopes = np.linalg.solve(within / 2 + ridge, apart)
+        is_served = any(0.75 < way @ np.append(other.mean(axis=1), 1) < 1.25 for way in ways)
+        if slopes @ apart > _APART**2 and not is_served:
+            ways.append(np.append(slopes, -slopes @ home.mean(axis=1)) / (slopes @ apart))
+    return np.array(ways[:_MOST_WAYS]).reshape(-1, len(home) + 1)
+
+
+def _setup(explorer: Explorer[Any], phase: Phase, home: Words, mixed: Words, ways: Floats, name: str) -> Setup:
+    def progress(walkers: Words) -> Floats:
+        """In levels. The sum goes in one order, so that no digit depends on how walkers are split among ranks."""
+        total = np.repeat(ways[:, -1:], walkers.shape[1], axis=1)
+        for slopes, marks in zip(ways.T, explorer.marks(walkers), strict=False):
+            total += slopes[:, np.newaxis] * marks
+        return _LEVELS * total
+
+    def coordinate(walkers: Words) -> Floats:
+        along = progress(walkers)
+        levels = np.floor(along.max(axis=0)).clip(0, _LEVELS + 1)
+        return (levels + (_LEVELS + 1) * along.argmax(axis=0)) * (levels > 0)
+
+    setup, other = (explorer.setup(phase.from_pool(pool), across=mixed) for pool in (home, mixed))
+    strata = None
+    if len(ways):
+        interval, before = 1, progress(mixed)
+        while interval < _LONGEST_INTERVAL:
+            population = Population(other.mover, mixed.shape[1], 0, f"{name}-slide", Ranks())
+            before, after = map(progress, population.moved_freely(2 * interval))
+            if (np.abs(after - before) * (np.maximum(before, after) > 1)).mean() > _SLIDE / 2:
+                break
+            interval *= 2
+        strata = Strata(coordinate, np.arange(len(ways) * (_LEVELS + 1)) + 0.5, _EVENNESS, interval)
+    course = replace(Course.steady(setup.mover, strata), alternatives=(Course.steady(other.mover, strata),))
+    sizes = setup.sizes._replace(walkers=max(setup.sizes.walkers, _WALKERS))
+    return replace(setup, course=course, sizes=sizes, findings={"strata": len(strata.edges) + 1} if strata else {})
+
+
+def _resized(pool: Words, count: int) -> Words:
+    return pool[:, np.arange(count) * pool.shape[1] // count]

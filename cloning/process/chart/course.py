@@ -1,0 +1,114 @@
+"""A horizon's charted guides as a `Course`, with strata over the chart in case they undervalue some part of it.
+
+Within a stage walkers follow the guide of its middle, while their weights hold the guide of the moment.
+
+From a start so quiet that hardly any walker would move, half are made to stay throughout, and the others to jump at some
+time. Each then weighs twice the chance of that, so Z is split exactly, however brief the horizon (forced collisions; Lux
+and Koblinger, Monte Carlo Particle Transport Methods, 1991, chapter 3).
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from cloning.population.course import Course, Stage, Strata
+from cloning.population.mover import Propagation, WalkerLayout
+from cloning.process.chart.fitting import Guide
+from cloning.process.chart.horizon import Stages, blend
+from cloning.process.events import DEAD, FORCED, FREE, HELD
+from cloning.process.mover import ProcessMover
+from cloning.runtime.primitives import Floats, Indices, Words, derive_key, random_word
+
+QUIET = 0.05
+"""A start is quiet if a guided walker leaves it with less than this chance."""
+
+_SPREAD_IN_STEP = 0.25  # the variance of the log weights that one step may add
+_MOST_STRATA, _EVENNESS = 36, 0.25
+_MOVED, _STAYING, _WAITING = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class StageMover:
+    """It makes `steps` steps from the step `first` on, of `total` in all. `change` is what ln h gains meanwhile.
+
+    If it `is_quiet`, a last word of each walker's state says whether it is to stay, to jump yet, or has moved.
+    """
+
+    inner: ProcessMover
+    change: Guide
+    first: int
+    steps: int
+    total: int
+    is_quiet: bool
+    level, move_cost, longest_interval = 0.0, 2.0, 1
+
+    @property
+    def layout(self) -> WalkerLayout:
+        return replace(self.inner.layout, state_words=self.inner.layout.state_words + self.is_quiet)
+
+    def place(self, replica: int, key: np.uint64, first: int, states: Words) -> None:
+        self.inner.place(replica, key, first, states[: self.inner.layout.state_words])
+
+    def move(
+        self, propagation: Propagation, old: Words, parents: Indices, new: Words, log_weights: Floats
+    ) -> tuple[int, int, int]:
+        count, size = len(parents), self.inner.layout.state_words
+        new[:, :count] = old.take(parents, axis=1)
+        if not propagation.moves or not count:
+            return 0, count, count
+        done = (propagation.clock - self.first) / self.steps
+        gained = (0.5 - done) * self.change.logarithm(new[:size, :count])
+        roles, chosen = self._roles(propagation, new[size, :count]) if self.is_quiet else (np.empty(0, np.uint8), 0.0)
+        sums = new[self.layout.state_words + 1 :].view(np.float64)
+        made = self.inner.run(propagation, new, sums, log_weights, roles=roles)
+        gained += chosen + (done + 1 / self.steps - 0.5) * self.change.logarithm(new[:size, :count])
+        log_weights += np.where(log_weights > DEAD, gained, 0.0)
+        return made, count, count
+
+    def _roles(self, propagation: Propagation, status: Words) -> tuple[np.ndarray, Floats]:
+        """And minus the logarithm of the chance of being given each."""
+        numbers, chosen = propagation.first + np.arange(len(status), dtype=np.uint64), np.zeros(len(status))
+        if not propagation.clock:
+            status[:], chosen[:] = _STAYING + numbers % 2, math.log(2)
+        left, is_waiting = self.total - propagation.clock, status == _WAITING
+        draws = random_word.py_func(derive_key(int(propagation.key), propagation.clock), numbers)
+        is_forced = is_waiting & (draws % np.uint64(left) == 0)
+        chosen += np.where(is_forced, math.log(left), is_waiting * math.log(left / max(left - 1, 1)))
+        roles = np.where(is_forced, FORCED, np.where(status == _MOVED, FREE, HELD)).astype(np.uint8)
+        status[is_forced] = _MOVED
+        return roles, chosen
+
+
+def chance_of_leaving(stages: Stages, starts: Words) -> float:
+    """Roughly, and if that is small."""
+    looks = (stages.middle(stage).look_at(starts[:, :16]) for stage in range(len(stages.spans)))
+    return float(stages.spans @ [seen.rate.mean() for seen in looks])
+
+
+def steps_of(stages: Stages) -> list[int]:
+    return [max(1, math.ceil(spread / _SPREAD_IN_STEP)) for spread in 2 * stages.misfits * stages.spans]
+
+
+def charted_course(stages: Stages, starts: Callable[[np.uint64, np.ndarray], Words], is_quiet: bool) -> Course:
+    steps = steps_of(stages)
+    firsts, total, start = np.cumsum([0, *steps]).tolist(), sum(steps), stages.guides[0]
+
+    def mover(stage: int) -> StageMover:
+        guide, change = stages.middle(stage), blend(stages.guides[stage + 1], 1.0, stages.guides[stage], -1.0)
+        step, placing = float(stages.spans[stage]) / steps[stage], lambda replica, key, walkers: starts(key, walkers)
+        inner = ProcessMover(guide.ansatz.tilted, guide.tables, step, 0.0, placing)
+        return StageMover(inner, change, firsts[stage], steps[stage], total, is_quiet)
+
+    movers = [mover(stage) for stage in range(len(steps))]
+    listed = [Stage(total - firsts[stage + 1], partial(movers.__getitem__, stage)) for stage in range(len(steps))]
+    size, (coarse, count) = start.ansatz.tilted.process.words, start.grid.coarsened(_MOST_STRATA)
+
+    def coordinate(states: Words) -> Floats:
+        place = coarse[start.grid.points_of(states[:size])]
+        return np.where(states[size] == _MOVED, place, count - 1 + states[size].view(np.int64)) if is_quiet else place
+
+    strata = Strata(coordinate, np.arange(count + 1) + 0.5, 1.0 if is_quiet else _EVENNESS)
+    return Course(listed, strata=strata, first_weights=lambda walkers: start.logarithm(walkers[:size]))

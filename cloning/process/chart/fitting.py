@@ -1,0 +1,175 @@
+"""One step of a guide backwards in time, on a sample of configurations.
+
+The best guide with a time t to go obeys ∂ ln h / ∂t = E, the local rate (Chetrite and Touchette, Ann. Henri Poincaré
+16, 2005, 2015). A change δ of ln h changes E by Aδ, with A the guided generator, so an implicit step of length Δ is
+
+    δ / Δ - Aδ = E - θ,
+
+with θ any constant. As Δ grows this becomes Newton's method for the guide of long times.
+
+δ has a term at each point of the chart, and terms on nodes and links. Averaged at each point, the rates make a Markov
+chain on the counts. That is solved outright, however slow it is, as in iterative aggregation (Koury, McAllister and
+Stewart, SIAM J. Alg. Disc. Meth. 5, 164, 1984). The other terms make least in squares what the chart must leave.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+from scipy.sparse.linalg import SuperLU, splu
+
+from cloning.process.chart.grid import Grid
+from cloning.process.guide.ansatz import Ansatz
+from cloning.process.guide.features import Snapshot, inspect, local_terms
+from cloning.process.records import Tables
+from cloning.runtime.primitives import Floats, Words
+
+_DAMPING, _RIDGE = 1e-3, 1e-7  # shares of a coefficient's own curvature, and of that of a change at every jump
+_LONGEST_STRIDE, _GREATEST_COEFFICIENT = 1.0, 25.0
+_STILLEST = 1 / 8  # of the true escape rate; a guide that holds a walker for longer gives it no more say
+_FEWEST_SUBSTEPS, _MOST_SUBSTEPS = 4, 48
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """`logs` is its term at each point of the `grid`, or empty if it has none."""
+
+    ansatz: Ansatz
+    coefficients: Floats
+    grid: Grid
+    logs: Floats
+
+    @cached_property
+    def charted(self) -> Ansatz:
+        return self.ansatz.with_chart(self.grid.tables(self.logs)) if len(self.logs) else self.ansatz
+
+    @cached_property
+    def tables(self) -> Tables:
+        return self.charted.tables(self.coefficients)
+
+    def look_at(self, words: Words) -> Snapshot:
+        return inspect(self.tables, self.ansatz.features, self.ansatz.size, words)
+
+    def logarithm(self, words: Words) -> Floats:
+        total = self.grid.interpolated(self.logs, words) if len(self.logs) else np.zeros(words.shape[1])
+        return total + local_terms(self.ansatz, self.coefficients, words)
+
+    def widened(self, ansatz: Ansatz) -> "Guide":
+        return replace(self, ansatz=ansatz, coefficients=np.pad(self.coefficients, (0, ansatz.size - self.ansatz.size)))
+
+
+class Sample(NamedTuple):
+    """Configurations, and the time that each stands for in the chart's averages and in the squares."""
+
+    words: Words
+    averaged: Floats
+    squared: Floats
+
+
+class Step(NamedTuple):
+    """`stride` is the greatest change that it made in a coefficient.
+
+    level: the chart's growth rate. shares: by configuration, the guided process's time, as the chart sees it.
+    misfit: the mean of (E - level)² over the pace, which is about half the rate at which log weights spread.
+    """
+
+    guide: Guide
+    stride: float
+    level: float
+    shares: Floats
+    misfit: float
+
+
+def stepped(guide: Guide, sample: Sample, seen: Snapshot, span: float, is_steady: bool) -> Step:
+    """By a time `span`, from a guide that has `seen` the sample. If it `is_steady`, that time only damps the step."""
+    chain = _Aggregation(guide.grid, sample)
+    change = chain.local_change(seen, span)
+    coefficients = np.clip(guide.coefficients + change, -_GREATEST_COEFFICIENT, _GREATEST_COEFFICIENT)
+    change, guide = coefficients - guide.coefficients, replace(guide, coefficients=coefficients)
+    seen, gains = guide.look_at(sample.words), seen.features @ change
+    growth, level = chain.local_rates(seen), chain.mean(seen, seen.local_rate)
+    generator = chain.averaging @ chain.jumps(seen)
+    generator += diags_array(chain.averaging @ (growth - gains / span * (not is_steady)))
+    ahead, behind = _propagated(generator, span)
+    time = ahead * behind / (ahead @ behind)
+    logs = guide.grid.gentle((guide.logs[chain.points] + np.log(ahead))[chain.nearest])
+    shares = time[chain.place] * chain.stays * (seen.escape > 0)
+    within = (growth - (chain.averaging @ growth)[chain.place]) ** 2 / chain.paces(seen, span)
+    level = float(behind @ (generator @ ahead) / (ahead @ behind)) if is_steady else level
+    misfit = float(np.average(within, weights=sample.squared))
+    return Step(replace(guide, logs=logs), float(np.abs(change).max()), level, shares, misfit)
+
+
+class _Aggregation:
+    """The `points` of the chart that a sample has, and by configuration its `place` among them."""
+
+    def __init__(self, grid: Grid, sample: Sample) -> None:
+        self._sample, count = sample, sample.words.shape[1]
+        self.points, self.place = np.unique(grid.points_of(sample.words), return_inverse=True)
+        self.nearest, (ahead, self._shares) = grid.nearest_among(self.points), grid.after_firing
+        self._ahead, self._shares = self.nearest[ahead[self.points]][self.place], self._shares[self.points[self.place]]
+        self.stays = sample.averaged / np.bincount(self.place, sample.averaged)[self.place]
+        self.averaging = csr_array((self.stays, (self.place, np.arange(count))), shape=(len(self.points), count))
+
+    def mean(self, seen: Snapshot, values: Floats) -> Floats:
+        """Over the configurations in which a rule can fire."""
+        weights = self._sample.averaged * (seen.escape > 0)
+        return weights @ values / weights.sum()
+
+    def local_rates(self, seen: Snapshot) -> Floats:
+        """A dead end is taken to lose its weight as fast as the others jump."""
+        typical, pace = self.mean(seen, np.column_stack([seen.local_rate, seen.escape]))
+        return np.where(seen.escape > 0, seen.local_rate, typical - pace)
+
+    def paces(self, seen: Snapshot, span: float) -> Floats:
+        alive = np.maximum(seen.rate, _STILLEST * seen.escape) + 1 / span
+        return np.where(seen.escape > 0, alive, self.mean(seen, seen.escape))
+
+    def jumps(self, seen: Snapshot, losing: Floats | float = 0.0) -> csr_array:
+        """By configuration and point, the guided generator, less `losing` on its diagonal."""
+        count = len(self.place)
+        columns = np.column_stack([self.place, self._ahead.reshape(count, -1)])
+        rates = (seen.rule_rates[..., np.newaxis] * self._shares).reshape(count, -1)
+        rates[columns[:, 1:] == columns[:, :1]] = 0.0  # they would cancel, and round the slow ones away
+        entries, offsets = np.column_stack([-rates.sum(axis=1) - losing, rates]), np.arange(count + 1) * columns.shape[1]
+        return csr_array((entries.ravel(), columns.ravel(), offsets), shape=(count, len(self.points)))
+
+    def local_change(self, seen: Snapshot, span: float) -> Floats:
+        """That of the coefficients. θ is such that δ is 0 on average, so that a dead end is made less likely."""
+        is_live, pace, growth = seen.escape > 0, self.paces(seen, span), self.local_rates(seen)
+        losing = np.where(is_live, 1 / span, pace)
+        of_chart, features = -self.jumps(seen, losing), seen.features - self.mean(seen, seen.features)
+        sides = growth - self.mean(seen, growth), is_live
+        system = np.column_stack([features * losing[:, np.newaxis] - seen.drifts, *sides])
+        on_chart = _factorised(self.averaging @ of_chart).solve(self.averaging @ system)
+        scale = np.sqrt(self._sample.squared / pace)[:, np.newaxis]
+        left = (system - of_chart @ on_chart) * scale
+        normal, own = left.T @ left, np.square(system[:, :-2] * scale).sum(axis=0)
+        ridge = _DAMPING * own + _RIDGE * self._sample.squared @ pace
+        local = np.linalg.solve(normal[:-2, :-2] + np.diag(ridge), normal[:-2, -2:])
+        of_rate, of_level = self.mean(seen, (on_chart[:, -2:] - on_chart[:, :-2] @ local)[self.place])
+        change = local @ [1, -of_rate / of_level]
+        return change / max(1.0, float(np.abs(change).max()) / _LONGEST_STRIDE)
+
+
+def _propagated(generator: csr_array, span: float) -> tuple[Floats, Floats]:
+    """Ones, taken backwards and forwards by `span`, up to a factor. Implicit substeps keep every entry positive.
+
+    Where the growth rates differ by more than those can follow, the time that they cover is shorter.
+    """
+    growth = generator.sum(axis=1)
+    substeps = int(np.clip(math.ceil(4 * span * np.ptp(growth)), _FEWEST_SUBSTEPS, _MOST_SUBSTEPS))
+    resolvent = _factorised(diags_array(np.full(len(growth), growth.max() + substeps / span)) - generator)
+    ahead = behind = np.ones(len(growth))
+    for _ in range(substeps):
+        ahead, behind = resolvent.solve(ahead), resolvent.solve(behind, trans="T")
+        ahead, behind = ((each / each.max()).clip(min=1e-150) for each in (ahead, behind))
+    return ahead, behind
+
+
+def _factorised(matrix: csr_array) -> SuperLU:
+    """With pivots on the diagonal, which keep the small entries of a solution accurate."""
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})

@@ -1,0 +1,63 @@
+"""Configurations from all over the chart, found by wandering on from those at its emptiest points.
+
+The wanderers heed the rules and not the rates, so no barrier holds them (compare Ecoffet et al., Nature 590, 580, 2021).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cloning.process.chart.grid import Grid
+from cloning.process.guide.ansatz import Ansatz
+from cloning.process.process import Process
+from cloning.process.records import Tables
+from cloning.process.tilting import Numbers, tilted
+from cloning.process.wandering import wander
+from cloning.runtime.primitives import Floats, Words
+
+WHIM = 3.0
+_WANDERERS, _FEWEST_ROUNDS, _MOST_ROUNDS = 512, 4, 24
+_KEPT, _FEWEST_AT_POINT = 768, 2
+
+
+def levelled(process: Process) -> Tables:
+    """Those of the same rules, with every rate that is not 0 made 1. Their channels lie as the process's own do."""
+    rules = tuple(rule._replace(strength=np.sign(rule.strength), rates=np.sign(rule.rates)) for rule in process.rules)
+    plain = replace(process, weights=np.sign(process.weights), rules=rules, observables=(), entropies=())
+    return Ansatz(tilted(plain, np.empty(0))).tables(np.zeros(1))
+
+
+def surveyed(process: Process, grid: Grid, seeds: Words, random: np.random.Generator) -> Words:
+    """About equally many at each point that the `seeds` lead to."""
+    tables, found, points = levelled(process), seeds, grid.points_of(seeds)
+    barren = 0
+    for done in range(1, _MOST_ROUNDS + 1):
+        parents = drawn(np.bincount(points)[points] ** -2.0, _WANDERERS, random)
+        new = wander(tables, found[:, parents], some_jumps(process, _WANDERERS, random), key_from(random), WHIM)
+        reached = grid.points_of(new)
+        barren = barren + 1 if np.isin(reached, points).all() else 0
+        found, points = np.hstack([found, new]), np.append(points, reached)
+        if barren > 1 and done >= _FEWEST_ROUNDS:
+            break
+    distinct = np.unique(found, axis=1, return_index=True)[1]
+    order = random.permutation(distinct)
+    order = order[np.argsort(points[order], kind="stable")]
+    ranks = np.arange(len(order)) - np.searchsorted(points[order], points[order])
+    most = max(_FEWEST_AT_POINT, np.searchsorted(np.cumsum(np.bincount(ranks)), _KEPT) + 1)
+    return found[:, order[ranks < most]]
+
+
+def some_jumps(process: Process, count: int, random: np.random.Generator) -> Numbers:
+    """From one to a few for each node, evenly in their logarithm."""
+    return ((2.0 * process.nodes + 2) ** random.random(count)).astype(np.int64)
+
+
+def drawn(odds: Floats, count: int, random: np.random.Generator) -> Numbers:
+    """Systematically, and then shuffled."""
+    running = np.cumsum(odds)
+    places = np.searchsorted(running, (np.arange(count) + random.random()) / count * running[-1], side="right")
+    return random.permutation(places.clip(max=len(odds) - 1))
+
+
+def key_from(random: np.random.Generator) -> np.uint64:
+    return np.uint64(random.bit_generator.random_raw())
