@@ -55,6 +55,14 @@ class MeanBounds(NamedTuple):
     sweeps: int
 
 
+class Measured(NamedTuple):
+    """A value, and the half-width that it has and that was wanted."""
+
+    value: float
+    half_width: float
+    goal: float
+
+
 class Sizes(NamedTuple):
     """The first round's `walkers` and `lag`, and two limits on later ones.
 
@@ -79,6 +87,7 @@ class Setup:
     unseen_loss: the log weight that a jump too rare to have been seen may cost.
     log_scale: the size of the logarithms that went into the weights, which sets their rounding.
     precision: the rounding of one step's log weight in a horizon.
+    measured: the SCGF, if that was found by other means. The walkers then give only the means.
     profile(plan): collective; one more run after the last round, for where the trajectories go.
     findings: what the preparation learnt, as plain data for the answer's diagnostics.
     """
@@ -95,6 +104,7 @@ class Setup:
     unseen_loss: float = 0.0
     log_scale: float = 1.0
     precision: float = 2.0**-22
+    measured: Measured | None = None
     profile: Callable[[BlockedPlan], Any] | None = None
     findings: dict[str, Any] = field(default_factory=dict)
 

@@ -47,7 +47,7 @@ class ImplicitExplorer(ImplicitSearch):
             timing = Timing(own.step, np.append(self._strengths @ scales or 1 / own.step, scales))
         return Setup(Course.steady(mover), reach, self.is_guided, sizes, timing, unseen_loss=float(self.is_tilted))
 
-    def survey(self) -> list[Phase]:
+    def survey(self, attempt: int) -> list[Phase]:
         return []
 
     def charted_horizon(self, length: float) -> None:

@@ -69,12 +69,13 @@ class LearntChain(ABC):
             heats, numbers, undecided = race(setups, descriptions, work)
             ranking = [_as_raced(running[number], result) for number, result in heats.items()]
             winner, tied, doubts = ranking[0], [running[number] for number in numbers], doubts + undecided
-        explorer, phase, setup, _ = winner
+        explorer, phase, setup, *_ = winner
         starts = (each.explorer.other_starts(each.phase, setup.mover, each is winner) for each in (*tied, winner))
         others = tuple(Course.steady(mover, setup.course.strata) for movers in starts for mover in movers)
         course = replace(setup.course, alternatives=setup.course.alternatives + others)
-        listed = [each.phase for each in ranking] + [other for each in ranking for other in each.joins[1:]]
-        listed += [each for phases in phases_of.values() for each in phases if not (each.may_win or each in listed)]
+        listed = [each.phase for each in ranking] + [other for each in ranking for other in each.slower]
+        held = [other for each in running for other in each.holds]
+        listed += [each for phases in phases_of.values() for each in phases if not (each.may_win or each in held)]
         records = [self._record(each, chosen=each is phase) for each in listed]
         findings = setup.findings | ({"phases": records} if len(records) > 1 else {})
         setup = replace(setup, course=course, findings=findings, caveats=doubts)

@@ -12,12 +12,13 @@ from cloning.learnt.search import find_phases, remembered_phases
 
 
 class Contender(NamedTuple):
-    """`joins` has the other phases that its population holds."""
+    """Its population `holds` some phases, of which those that are plainly `slower` are worth a mention."""
 
     explorer: Explorer[Any]
     phase: Phase
     setup: Setup
-    joins: tuple[Phase, ...] = ()
+    holds: tuple[Phase, ...] = ()
+    slower: tuple[Phase, ...] = ()
 
 
 def contenders(explorer: Explorer[Any]) -> tuple[list[Contender], list[Phase]]:
@@ -26,10 +27,11 @@ def contenders(explorer: Explorer[Any]) -> tuple[list[Contender], list[Phase]]:
     One guide for the whole class is tried first. It stands alone if it is cheap to run and undervalues no outpost.
     """
     work, size = explorer.work, explorer.state_words
-    surveyed = remembered_phases(work, "survey", explorer.survey)
-    for whole in surveyed:
-        if whole.may_win and not undervalued(explorer, whole, whole.outposts, work.part("whole")):
-            return [Contender(explorer, whole, work.alone(partial(explorer.setup, whole)))], surveyed
+    surveyed: list[Phase] = []
+    while found_now := remembered_phases(work, f"survey-{len(surveyed)}", partial(explorer.survey, len(surveyed))):
+        surveyed.append(whole := found_now[0])
+        if whole.may_win and not undervalued(explorer, whole, whole.outposts, work.part(f"whole-{len(surveyed)}")):
+            return [Contender(explorer, whole, work.alone(partial(explorer.setup, whole)))], [whole]
     phases = [*find_phases(explorer, work, needs_first=False), *(replace(each, may_win=True) for each in surveyed)]
     waiting, found = sorted(phases, key=lambda phase: (not phase.may_win, phase.error - phase.growth)), list[Contender]()
     while waiting and waiting[0].may_win:
@@ -43,5 +45,7 @@ def contenders(explorer: Explorer[Any]) -> tuple[list[Contender], list[Phase]]:
             continue
         guides = [leader, *(phase for phase in near if phase.may_win), explorer.unguided(leader)]
         phase, setup = joined(explorer, guides, [leader.pool, *pools], part)
-        found.append(Contender(explorer, replace(phase, description=leader.description), setup, (leader, *near)))
+        slower = tuple(each for each in (leader, *near) if all(each.details is not own.details for own in surveyed))
+        slower = tuple(each for each in slower if each.growth + 2 * each.error < phase.growth - phase.error)
+        found.append(Contender(explorer, replace(phase, description=leader.description), setup, tuple(near), slower))
     return found, phases

@@ -68,8 +68,11 @@ class Explorer(Protocol[Kind]):
     work: Work
     state_words: int
 
-    def survey(self) -> list[Phase]:
-        """One, under a guide for the whole chain, which `may_win` by itself if it is cheap to run; or none."""
+    def survey(self, attempt: int) -> list[Phase]:
+        """One, under a guide for the whole chain, which `may_win` by itself if it is cheap to run.
+
+        Later attempts take more trouble. None once there is no more to try.
+        """
 
     def seeds(self, found: list[Kind]) -> Iterator[list[Kind]]:
         """Batches of new candidates, the chain's own start first. `found` is kept up to date between them."""

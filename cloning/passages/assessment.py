@@ -35,6 +35,7 @@ class PassageAssessment(Assessment):
     """`value` holds ln Z, and then each mean.
 
     waiting: the share of Z that lingers in the basin.
+    decay: the rate at which the basin empties, if there is one.
     freedom: the degrees of freedom of the errors.
     """
 
@@ -58,6 +59,7 @@ class PassageAssessment(Assessment):
         if np.any(freedom[noise > _MATTERS * goal] < _LEAST_FREEDOM):
             failures.append(FailedCheck(_TAILS, "replicas"))
         self.why_none = _CRITICAL if flows and flows.decay[0] < 0 else _OVERFLOW if flows else _NO_SUCCESS
+        self.decay = float(flows.decay[0]) if flows else None
         self.law = Law(records["law"], self.replicas) if len(records.get("law", ())) else None
         super().__init__(value, goal, terms, failures)
 

@@ -1,16 +1,18 @@
 """A process as the engine's `Chain`."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from cloning.chain import Footprint, caveats
+from cloning.chain import Footprint, Setup, caveats
 from cloning.learnt.chain import Classes, LearntChain
 from cloning.process.classes.sealing import Sealer
 from cloning.process.classes.search import ClassSearch, has_classes
 from cloning.process.entropy import changed_end
 from cloning.process.explorer import ProcessExplorer
+from cloning.process.lifetime import tiny_decay
 from cloning.process.process import Process
 from cloning.process.scales import greatest_terms
 from cloning.process.tilting import tilted
@@ -53,6 +55,13 @@ class ProcessChain(LearntChain):
 
     def explorer(self, tilt: Floats, start: Words | None, work: Work) -> ProcessExplorer:
         return ProcessExplorer(self.process, self.unit, self._state_names, tilt, start, work)
+
+    def prepare(self, tilt: Floats, work: Work) -> Setup:
+        if tilt.any() or not (lifetime := tiny_decay(self.process, self.unit, work)):
+            return super().prepare(tilt, work)
+        settings = replace(work.settings, tolerance=lifetime.plain_tolerance, relative=False)
+        setup = super().prepare(tilt, replace(work, settings=settings))
+        return replace(setup, measured=lifetime.scgf, caveats=setup.caveats + caveats(*lifetime.reasons))
 
     def classes(self, tilt: Floats, work: Work) -> Classes:
         if not has_classes(self.process):

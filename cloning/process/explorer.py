@@ -32,6 +32,7 @@ _SIZES = Sizes(walkers=128, lag=2, spare=4e6)  # the lag in correlation times
 _FAR_BELOW = 4  # of its rough errors; a phase so far under the floor gets no more than a short run
 _GENERATION_COST = 1.0  # of resampling, in events for each walker
 _EVENTS_BETWEEN_STRATA = 3
+_FEWEST_WALKERS, _EVEN = 48, 1e-6  # so few serve if the variance of log weight for each event is below that
 _PRECISION = 1e-12
 _LONGEST_STEP = 2000.0  # a walker that turns fast makes about as many events at each node
 
@@ -68,11 +69,12 @@ class ProcessExplorer(ProcessSearch):
         driven = float(np.abs(self._tilt * phase.means).sum()) + abs(phase.growth)
         scales = np.append(driven or own.pace * self.unit, mean_scales(process) * self.unit)
         strength = float(np.abs(self._tilt) @ (self._at_events + self._per_time * max(time, step)))
+        walkers = _FEWEST_WALKERS if spread_rate < _EVEN * pace and len(own.chart) else _SIZES.walkers
         return Setup(
             Course.steady(mover),
             self._at_events + self._per_time * step,
             guided=len(own.kept) > 0,
-            sizes=_SIZES._replace(lag=max(2, math.ceil(_SIZES.lag * min(time, _LONGEST_STEP) / step))),
+            sizes=_SIZES._replace(walkers=walkers, lag=max(2, math.ceil(_SIZES.lag * min(time, _LONGEST_STEP) / step))),
             timing=Timing(step / self.unit, scales),
             unseen_loss=1.0 if process.survival else min(1.0, strength),
             # Rates are rounded, and so the weight that each event brings. The budget counts this in units of 1e-13.
@@ -80,8 +82,8 @@ class ProcessExplorer(ProcessSearch):
             profile=partial(measure_profile, mover, self.unit, self.work),
         )
 
-    def survey(self) -> list[Phase]:
-        return Charting(self, self._grid).phases()
+    def survey(self, attempt: int) -> list[Phase]:
+        return Charting(self, self._grid).phases(attempt)
 
     def charted_horizon(self, length: float) -> Setup | None:
         duration = self._in_own_time(length)
@@ -112,6 +114,8 @@ class ProcessExplorer(ProcessSearch):
         if setup.guided:
             terms = [family.name for family in self._guide(winner).ansatz.families] + ["chart"] * (len(own.chart) > 1)
             findings["learnt"] = learnt_record(terms, own.coefficients, *(own.variances * unit**2).tolist())
+        if self.process.survival and not self._tilt.any():
+            findings["scgf_is_decay"] = True
         rules = tuple(rule._replace(sealed=None) for rule in self.process.rules)
         whole = tilted(replace(self.process, rules=rules), self._tilt) if self.process.is_sealed else self.learner.tilted
         (floor, ceiling), diagonal = termwise_bounds(whole), max(Details.of(phase).floor for phase in phases)

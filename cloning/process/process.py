@@ -166,6 +166,11 @@ class Process:
         )
         return replace(self, weights=weights, rules=rules, observables=observables), unit
 
+    def with_duration(self) -> "Process":
+        """The duration becomes a last observable, to which every node adds its share."""
+        duration = Observable((None,) * len(self.rules), np.full((self.nodes, self.states), 1 / self.nodes))
+        return replace(self, observables=(*self.observables, duration))
+
     def packed(self, configurations: NDArray[np.uint8]) -> NDArray[np.uint64]:
         """Configurations, a row each, as columns of words."""
         padded = np.zeros((len(configurations), self.words * 64 // self.bits), np.uint64)

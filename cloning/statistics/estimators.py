@@ -57,6 +57,11 @@ class LongTimeAssessment(Assessment):
         )
         bounds, slack = setup.bounds, self._arithmetic
         bounds = bounds and bounds._replace(floor=bounds.floor - slack, ceiling=bounds.ceiling + slack)
+        if measured := setup.measured:
+            of_means = np.arange(len(self.value)) > 0
+            apart = ErrorTerm("escapes from the basin", measured.half_width * ~of_means, "tolerance")
+            terms = (*(term._replace(size=term.size * of_means) for term in terms), apart)
+            self.value[0], self.goal[0] = measured.value, max(measured.goal, measured.half_width)
         failures = list(self._sampling_checks(ErrorBudget(terms)))
         super().__init__(self.value, self.goal, terms, failures, bounds, setup.mean_bounds)
 
@@ -127,6 +132,7 @@ class LongTimeAssessment(Assessment):
             (series.quantities.start_difference()[1], "walkers from the two starts disagree"),
             (series.quantities.discord(), "the replicas disagree"),
         ):
+            size[0] *= not self.setup.measured
             if np.any(size > goal / 4):
                 yield FailedCheck(f"{what}, by {size[np.argmax(size / goal)]:.2g}; raise steps{guide}", "steps")
         if np.any(budget.shrunk_by("lag") > np.maximum(goal / 2, MOSTLY_NOISE * budget.size_of(NOISE))):

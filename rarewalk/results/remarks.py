@@ -12,6 +12,7 @@ from rarewalk.answers.horizon import Horizon
 from rarewalk.errors import counted
 from rarewalk.problems.units import Units
 from rarewalk.results.model import Results
+from rarewalk.results.passages import with_share
 from rarewalk.results.wording import with_error
 
 FROM_BOUNDS, ROUGH, UNFINISHED = "(bounds)", "(rough)", "(unfinished)"
@@ -69,7 +70,11 @@ def variance_text(answer: Answer | Horizon, name: str, digits: int) -> str:
 
 
 def findings(estimate: Estimate) -> Iterator[str]:
-    """The phases that cloning found, if several, and the guide that it learnt."""
+    """Any rate of extinction, the phases that cloning found, if several, and the guide that it learnt."""
+    if estimate.diagnostics.get("scgf_is_decay") and estimate.scgf is not None and estimate.interval:
+        low, high = estimate.interval
+        rate = with_share(-estimate.scgf, (-high, -low)) if high < 0 else f"below {-low:.2g}, and cannot be told from 0"
+        yield f"the rate of extinction is {rate}" + "; a smaller tolerance would resolve it" * (high >= 0)
     phases = estimate.diagnostics.get("phases") or []
     if len(phases) > 1:
         for phase in sorted(phases, key=lambda phase: not phase.get("chosen")):

@@ -1,5 +1,6 @@
 """From a process at one tilt to its charted guides, for long times and for a horizon, where those can be afforded."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -23,7 +24,8 @@ _MOST_COEFFICIENTS, _MOST_FOR_HORIZON = 400, 160
 _HORIZON_LOOKS, _HORIZON_SHARE = 400_000, 1 / 4  # configurations that its fit takes up; and of the budget
 _POOL, _FAR_REACHES, _WORST = 512, 0.5, 4  # the second is the power of the chart's law that odd replicas start from
 _LOOKS, _BEARABLE = 3, 0.15  # the second is the spread of log weights in a correlation time
-_NANOSECONDS_PER_EVENT = 100.0
+_NANOSECONDS_PER_EVENT, _RICH_FIT = 100.0, 1.5e9  # the second in nanoseconds too
+_STEPS = 10, 24, 48  # of each attempt
 
 
 class ChartedHorizon(NamedTuple):
@@ -42,18 +44,21 @@ class Charting:
         self._search, self._learner, self._work, self._grid = search, search.learner, search.work, grid
         self._random = np.random.default_rng(int(derive_key(search.work.name, "chart")))
 
-    def phases(self) -> list[Phase]:
-        if not self._learner.is_guided or self._search.process.nodes > _MOST_NODES:
+    def phases(self, attempt: int) -> list[Phase]:
+        """The first attempt has few terms, and may win only if it makes the run cheap."""
+        work, learner = self._work, self._learner
+        if not learner.is_guided or self._search.process.nodes > _MOST_NODES or attempt >= len(_STEPS):
             return []
-        (found,) = self._work.map_alone(lambda _: self._steady(), [0])
+        (found,) = work.map_alone(self._steady, [attempt])
         guide = Guide(self._ansatz(tuple(found["kept"].tolist())), found["coefficients"], self._grid, found["chart"])
         words, gap = found["pool"][:, : GROUPS * GROUP_WALKERS].copy(), float(found["gap"])
         for look in range(_LOOKS):
-            seen = sample(guide.charted, guide.coefficients, words, gap, f"{self._work.name}-look-{look}", self._work)
+            seen = sample(guide.charted, guide.coefficients, words, gap, f"{work.name}-look-{attempt}-{look}", work)
             words, gap = seen.words, seen.next_gap
         parts = (found[name] for name in ("kept", "coefficients", "chart", "outposts"))
         phase = self._search.phase_of(seen, "a survey of all the counts", *parts).from_pool(found["pool"])
-        return [Phase(**vars(phase) | {"may_win": seen.spread_rate * seen.correlation_time < _BEARABLE})]
+        is_cheap = attempt > 0 or not learner.pays(seen, _RICH_FIT)
+        return [replace(phase, may_win=is_cheap and seen.spread_rate * seen.correlation_time < _BEARABLE)]
 
     def horizon(self, duration: float) -> ChartedHorizon | None:
         search, plain, work = self._search, self._learner.plain, self._work
@@ -73,13 +78,15 @@ class Charting:
         course = work.alone(partial(charted_course, stages, search.starts, chance < QUIET))
         return ChartedHorizon(course, sum(steps_of(stages)), chance if chance < QUIET else 1.0, drive)
 
-    def _steady(self) -> Arrays:
-        random, learner = self._random, self._learner
-        richer = ((number, partial(learner.local_ansatz, most_coefficients=_MOST_COEFFICIENTS)) for number in range(1, learner.candidates))
-        best = steady.fit(self._flat(), self._survey(), richer, random)
+    def _steady(self, attempt: int) -> Arrays:
+        learner, flat, kept = self._learner, self._flat(), tuple[int, ...]((0,))
+        self._random = random = np.random.default_rng(int(derive_key(self._work.name, "chart", attempt)))
+        for number in range(1, learner.candidates if attempt else min(learner.candidates, 2)):
+            kept += (number,) * bool(learner.local_ansatz((*kept, number), _MOST_COEFFICIENTS))
+        best = steady.fit(flat, self._ansatz(kept), self._survey(), _STEPS[attempt], random)
         spread = float(best.guide.look_at(pool := best.pool(_POOL // 2, 1.0, random)).local_rate.std())
         return {
-            "kept": np.array(best.kept, np.int64),
+            "kept": np.array((0,) if best.guide.ansatz is flat.ansatz else kept, np.int64),
             "coefficients": best.guide.coefficients,
             "chart": best.guide.logs,
             "pool": np.hstack([pool, best.pool(_POOL // 2, _FAR_REACHES, random)]),

@@ -10,6 +10,7 @@ with θ any constant. As Δ grows this becomes Newton's method for the guide of 
 δ has a term at each point of the chart, and terms on nodes and links. Averaged at each point, the rates make a Markov
 chain on the counts. That is solved outright, however slow it is, as in iterative aggregation (Koury, McAllister and
 Stewart, SIAM J. Alg. Disc. Meth. 5, 164, 1984). The other terms make least in squares what the chart must leave.
+Squares alone would reward shutting out whatever fits badly, so E is also made uncorrelated with their features.
 """
 
 import math
@@ -27,8 +28,9 @@ from cloning.process.guide.features import Snapshot, inspect, local_terms
 from cloning.process.records import Tables
 from cloning.runtime.primitives import Floats, Words
 
-_DAMPING, _RIDGE = 1e-3, 1e-7  # shares of a coefficient's own curvature, and of that of a change at every jump
-_LONGEST_STRIDE, _GREATEST_COEFFICIENT = 1.0, 25.0
+_DAMPING, _RIDGE = 1e-2, 1e-7  # shares of a coefficient's own curvature, and of that of a change at every jump
+_LONGEST_STRIDE, _GREATEST_COEFFICIENT = 1.5, 25.0
+_UNCORRELATED = 2.0  # the say of the features' covariance with E, against that of the squares
 _STILLEST = 1 / 8  # of the true escape rate; a guide that holds a walker for longer gives it no more say
 _FEWEST_SUBSTEPS, _MOST_SUBSTEPS = 4, 48
 
@@ -62,9 +64,10 @@ class Guide:
 
 
 class Sample(NamedTuple):
-    """Configurations, and the time that each stands for in the chart's averages and in the squares."""
+    """Configurations, their true weights, and the time that each stands for in the averages and in the squares."""
 
     words: Words
+    weights: Floats
     averaged: Floats
     squared: Floats
 
@@ -72,35 +75,34 @@ class Sample(NamedTuple):
 class Step(NamedTuple):
     """`stride` is the greatest change that it made in a coefficient.
 
-    level: the chart's growth rate. shares: by configuration, the guided process's time, as the chart sees it.
-    misfit: the mean of (E - level)² over the pace, which is about half the rate at which log weights spread.
+    shares: by configuration, the guided process's time, as the chart sees it.
+    misfit: the variance of E at a point over the pace, which is about half the rate at which log weights spread.
     """
 
     guide: Guide
     stride: float
-    level: float
     shares: Floats
     misfit: float
 
 
-def stepped(guide: Guide, sample: Sample, seen: Snapshot, span: float, is_steady: bool) -> Step:
+def stepped(guide: Guide, sample: Sample, seen: Snapshot, span: float, is_steady: bool, boldness: float = 1.0) -> Step:
     """By a time `span`, from a guide that has `seen` the sample. If it `is_steady`, that time only damps the step."""
     chain = _Aggregation(guide.grid, sample)
-    change = chain.local_change(seen, span)
+    change = boldness * chain.local_change(seen, span)
     coefficients = np.clip(guide.coefficients + change, -_GREATEST_COEFFICIENT, _GREATEST_COEFFICIENT)
     change, guide = coefficients - guide.coefficients, replace(guide, coefficients=coefficients)
     seen, gains = guide.look_at(sample.words), seen.features @ change
-    growth, level = chain.local_rates(seen), chain.mean(seen, seen.local_rate)
+    growth = chain.local_rates(seen)
     generator = chain.averaging @ chain.jumps(seen)
     generator += diags_array(chain.averaging @ (growth - gains / span * (not is_steady)))
-    ahead, behind = _propagated(generator, span)
+    ahead, behind = _propagated(generator, span, np.bincount(chain.place, sample.weights))
     time = ahead * behind / (ahead @ behind)
     logs = guide.grid.gentle((guide.logs[chain.points] + np.log(ahead))[chain.nearest])
-    shares = time[chain.place] * chain.stays * (seen.escape > 0)
+    shares = chain.stays * np.exp(np.clip(gains - (chain.averaging @ gains)[chain.place], -9, 9))
+    shares *= (time / np.bincount(chain.place, shares))[chain.place] * (seen.escape > 0)
     within = (growth - (chain.averaging @ growth)[chain.place]) ** 2 / chain.paces(seen, span)
-    level = float(behind @ (generator @ ahead) / (ahead @ behind)) if is_steady else level
     misfit = float(np.average(within, weights=sample.squared))
-    return Step(replace(guide, logs=logs), float(np.abs(change).max()), level, shares, misfit)
+    return Step(replace(guide, logs=logs), float(np.abs(change).max()), shares, misfit)
 
 
 class _Aggregation:
@@ -147,23 +149,24 @@ class _Aggregation:
         on_chart = _factorised(self.averaging @ of_chart).solve(self.averaging @ system)
         scale = np.sqrt(self._sample.squared / pace)[:, np.newaxis]
         left = (system - of_chart @ on_chart) * scale
-        normal, own = left.T @ left, np.square(system[:, :-2] * scale).sum(axis=0)
+        within = (features - (self.averaging @ features)[self.place]) * (_UNCORRELATED * pace[:, np.newaxis] * scale)
+        normal, own = (left[:, :-2] + within).T @ left, np.square(system[:, :-2] * scale).sum(axis=0)
         ridge = _DAMPING * own + _RIDGE * self._sample.squared @ pace
-        local = np.linalg.solve(normal[:-2, :-2] + np.diag(ridge), normal[:-2, -2:])
+        local = np.linalg.solve(normal[:, :-2] + np.diag(ridge), normal[:, -2:])
         of_rate, of_level = self.mean(seen, (on_chart[:, -2:] - on_chart[:, :-2] @ local)[self.place])
         change = local @ [1, -of_rate / of_level]
         return change / max(1.0, float(np.abs(change).max()) / _LONGEST_STRIDE)
 
 
-def _propagated(generator: csr_array, span: float) -> tuple[Floats, Floats]:
-    """Ones, taken backwards and forwards by `span`, up to a factor. Implicit substeps keep every entry positive.
+def _propagated(generator: csr_array, span: float, weights: Floats) -> tuple[Floats, Floats]:
+    """Ones taken backwards, and `weights` forwards, by `span`, up to a factor. Implicit substeps keep every entry positive.
 
     Where the growth rates differ by more than those can follow, the time that they cover is shorter.
     """
     growth = generator.sum(axis=1)
     substeps = int(np.clip(math.ceil(4 * span * np.ptp(growth)), _FEWEST_SUBSTEPS, _MOST_SUBSTEPS))
     resolvent = _factorised(diags_array(np.full(len(growth), growth.max() + substeps / span)) - generator)
-    ahead = behind = np.ones(len(growth))
+    ahead, behind = np.ones(len(growth)), weights
     for _ in range(substeps):
         ahead, behind = resolvent.solve(ahead), resolvent.solve(behind, trans="T")
         ahead, behind = ((each / each.max()).clip(min=1e-150) for each in (ahead, behind))

@@ -1,7 +1,10 @@
-"""The charted guide of long times: steps back in time, ever longer, with more families of terms while those pay."""
+"""The charted guide of long times: steps back in time, until it no longer changes.
+
+The span of a step shrinks when two steps undo one another, which shows that they follow noise, and otherwise grows
+(Kesten, Ann. Math. Statist. 29, 41, 1958). Guides that never come to rest are averaged.
+"""
 
 import math
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,15 +15,14 @@ from cloning.process.chart.walkers import WALKERS, moved_on, sample_of, tempered
 from cloning.process.guide.ansatz import Ansatz
 from cloning.runtime.primitives import Floats, Words
 
-Widening = Callable[[tuple[int, ...]], Ansatz | None]
-
 _GENERATIONS, _EVENTS = 6, 24  # between two steps, and of a walker in each
 _NEWCOMERS = 0.05  # the share of a point's weight that the survey is given, in case it has a fitter configuration
-_LENGTHENING, _LONGEST_SPAN = 8.0, 1e10  # the second in jumps, beyond which rounding would decide
-_MOST_STEPS, _MOST_LATER_STEPS = 24, 6
-_SETTLED = 0.15  # a stride
+_FIRST_STEPS, _AVERAGED_SHARE = 2, 1 / 3
+_SHRINKING, _GROWING, _LEAP = 0.4, 2.0, 500.0  # factors on the span
+_LONGEST_SPAN = 1e10  # in jumps, beyond which rounding would decide
+_AT_REST, _SLIGHT, _WILD = 0.15, 0.03, 2.0  # deviations of the change that a step makes in ln h
+_LEAST_BOLDNESS = 0.4
 _EXACT_ENOUGH = 1e-6  # the misfit over the pace
-_LEAST_GAIN, _MOST_FAILURES = 0.7, 2  # the share of the cost that a family must get below
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,56 +33,53 @@ class Fitted:
     words: Words
     span: float
     pace: float
-    kept: tuple[int, ...] = (0,)
 
     @property
     def guide(self) -> Guide:
         return self.step.guide
 
-    @property
-    def merit(self) -> float:
-        return self.step.misfit * self.guide.ansatz.cost
-
     def pool(self, count: int, power: float, random: np.random.Generator) -> Words:
         """Drawn by a `power` of the guided process's time at each point of the chart."""
-        return self.words[:, drawn(tempered(self.guide.grid.points_of(self.words), self.step.shares, power), count, random)]
+        odds = tempered(self.guide.grid.points_of(self.words), self.step.shares, power)
+        return self.words[:, drawn(odds, count, random)]
 
     def undervalued(self, count: int) -> Words:
-        """Those whose local rate lies furthest above the SCGF."""
+        """Those with the highest local rates."""
         seen = self.guide.look_at(self.words)
-        return self.words[:, np.argsort(-np.where(seen.escape > 0, seen.local_rate, -np.inf), kind="stable")[:count]]
+        order = np.argsort(-np.where(seen.escape > 0, seen.local_rate, -np.inf), kind="stable")
+        points = self.guide.grid.points_of(self.words)[order]
+        return self.words[:, order[np.sort(np.unique(points, return_index=True)[1])[:count]]]
 
 
-def fit(flat: Guide, survey: Words, richer: Iterator[tuple[int, Widening]], random: np.random.Generator) -> Fitted:
-    """`richer` gives the number of each further family, and makes an ansatz of those with some numbers."""
+def fit(flat: Guide, richer: Ansatz, survey: Words, most_steps: int, random: np.random.Generator) -> Fitted:
+    """With the terms of the `richer` ansatz, unless those of the `flat` guide prove to be all but exact."""
     seen = flat.look_at(survey)
     pace = float(np.max(seen.rate + seen.escape + np.abs(seen.potential)))
-    start = Fitted(Step(flat, math.inf, 0.0, np.ones(survey.shape[1]), math.inf), survey, _EVENTS / pace, pace)
-    best, failures = _settled(start, survey, _MOST_STEPS, random), 0
-    for number, widening in richer:
-        if best.step.misfit < _EXACT_ENOUGH * best.pace or failures == _MOST_FAILURES:
-            break
-        if (ansatz := widening(kept := (*best.kept, number))) is None:
-            continue
-        wider = replace(best, step=best.step._replace(guide=best.guide.widened(ansatz)), kept=kept)
-        trial = _settled(wider, survey, _MOST_LATER_STEPS, random)
-        best, failures = (trial, 0) if trial.merit < _LEAST_GAIN * best.merit else (best, failures + 1)
-    return _settled(best, survey, _MOST_LATER_STEPS, random)
+    last = Fitted(Step(flat, math.inf, np.ones(survey.shape[1]), math.inf), survey, _EVENTS / pace, pace)
+    last = _settled(last, survey, _FIRST_STEPS, random)
+    if last.step.misfit > _EXACT_ENOUGH * last.pace:
+        last = replace(last, step=last.step._replace(guide=last.guide.widened(richer)))
+    return _settled(last, survey, most_steps, random)
 
 
 def _settled(last: Fitted, survey: Words, most_steps: int, random: np.random.Generator) -> Fitted:
+    guides, boldness = [last.guide] * 2, 1.0
     for _ in range(most_steps):
         sample, seen = sample_of(last.guide, *_walkers(last, survey, random), survey, random)
-        step = stepped(last.guide, sample, seen, last.span, is_steady=True)
-        longest = _LONGEST_SPAN / float(np.max(seen.rate + seen.escape))
-        is_still = np.ptp((step.guide.logs - last.guide.logs)[last.guide.grid.points_of(sample.words[:, :WALKERS])]) < 1
-        is_over = last.span >= longest / 2 and step.stride < _SETTLED and is_still
-        span = min(last.span * _LENGTHENING ** (1 if step.stride > _SETTLED else 3), longest)
+        guides.append((step := stepped(last.guide, sample, seen, last.span, True, boldness)).guide)
+        changes = np.diff([guide.logarithm(sample.words) for guide in guides[-3:]], axis=0)
+        shared, variance = np.cov(changes, aweights=sample.squared)[1]
+        factor = _LEAP if variance < _SLIGHT**2 else _SHRINKING if shared < 0 or variance > _WILD**2 else _GROWING
+        boldness = max(_LEAST_BOLDNESS, 0.8 * boldness) if shared < 0 else min(1.0, 1.1 * boldness)
         pace = float(np.maximum(seen.rate, seen.escape / 8)[:WALKERS].mean())
-        last = Fitted(step, sample.words, span, pace, last.kept)
+        longest = _LONGEST_SPAN / float(np.max(seen.rate + seen.escape))
+        is_over = last.span >= longest / 2 and variance < _AT_REST**2
+        last = Fitted(step, sample.words, min(max(factor * last.span, _EVENTS / pace), longest), pace)
         if is_over:
-            break
-    return last
+            return last
+    recent = guides[-math.ceil(_AVERAGED_SHARE * most_steps) :]
+    mean = {name: np.mean([getattr(guide, name) for guide in recent], axis=0) for name in ("coefficients", "logs")}
+    return replace(last, step=last.step._replace(guide=replace(last.guide, **mean)))
 
 
 def _walkers(last: Fitted, survey: Words, random: np.random.Generator) -> tuple[Words, Floats]:

@@ -9,8 +9,8 @@ import numpy as np
 
 from cloning.process.chart.grid import Grid
 from cloning.process.guide.ansatz import Ansatz
+from cloning.process.guide.features import inspect
 from cloning.process.process import Process
-from cloning.process.records import Tables
 from cloning.process.tilting import Numbers, tilted
 from cloning.process.wandering import wander
 from cloning.runtime.primitives import Floats, Words
@@ -20,16 +20,17 @@ _WANDERERS, _FEWEST_ROUNDS, _MOST_ROUNDS = 512, 4, 24
 _KEPT, _FEWEST_AT_POINT = 768, 2
 
 
-def levelled(process: Process) -> Tables:
-    """Those of the same rules, with every rate that is not 0 made 1. Their channels lie as the process's own do."""
+def levelled(process: Process) -> Ansatz:
+    """That of the same rules, with every rate that is not 0 made 1. Their channels lie as the process's own do."""
     rules = tuple(rule._replace(strength=np.sign(rule.strength), rates=np.sign(rule.rates)) for rule in process.rules)
     plain = replace(process, weights=np.sign(process.weights), rules=rules, observables=(), entropies=())
-    return Ansatz(tilted(plain, np.empty(0))).tables(np.zeros(1))
+    return Ansatz(tilted(plain, np.empty(0)))
 
 
 def surveyed(process: Process, grid: Grid, seeds: Words, random: np.random.Generator) -> Words:
     """About equally many at each point that the `seeds` lead to."""
-    tables, found, points = levelled(process), seeds, grid.points_of(seeds)
+    plain, found, points = levelled(process), seeds, grid.points_of(seeds)
+    tables = plain.tables(np.zeros(1))
     barren = 0
     for done in range(1, _MOST_ROUNDS + 1):
         parents = drawn(np.bincount(points)[points] ** -2.0, _WANDERERS, random)
@@ -39,6 +40,18 @@ def surveyed(process: Process, grid: Grid, seeds: Words, random: np.random.Gener
         found, points = np.hstack([found, new]), np.append(points, reached)
         if barren > 1 and done >= _FEWEST_ROUNDS:
             break
+    for _ in range(_MOST_ROUNDS):  # for the points that wanderers pass through and never stop at
+        ahead, shares = (each[points] for each in grid.after_firing)
+        if not (is_beside := (~np.isin(ahead, points) & (shares > 0.99)).any(axis=2)).any():
+            break
+        beside = drawn(is_beside.any(axis=1) / np.bincount(points)[points], 2 * _WANDERERS, random)
+        is_open = inspect(tables, plain.features, 1, found[:, beside]).rule_rates > 0
+        if not len(parents := beside[(is_open & is_beside[beside]).any(axis=1)]):
+            break
+        new = wander(tables, found[:, np.resize(random.permutation(parents), _WANDERERS)], 1, key_from(random), WHIM)
+        if not (is_new := ~np.isin(reached := grid.points_of(new), points)).any():
+            break
+        found, points = np.hstack([found, new[:, is_new]]), np.append(points, reached[is_new])
     distinct = np.unique(found, axis=1, return_index=True)[1]
     order = random.permutation(distinct)
     order = order[np.argsort(points[order], kind="stable")]

@@ -20,12 +20,12 @@ from cloning.process.wandering import wander
 from cloning.runtime.primitives import Floats, Words
 
 WALKERS = 512
-TEMPER = 0.4
-_UNDERVALUED, _OVERVALUED, _IN_AVERAGES = 0.2, 0.002, 0.002  # what a surveyed configuration counts for, against a walker
+_TEMPER = 0.5
+_UNDERVALUED, _OVERVALUED, _IN_AVERAGES = 0.3, 0.002, 0.002  # what a surveyed configuration counts for, against a walker
 _LIGHTEST = 1e-250
 
 
-def tempered(points: np.ndarray, weights: Floats, power: float = TEMPER) -> Floats:
+def tempered(points: np.ndarray, weights: Floats, power: float = _TEMPER) -> Floats:
     """The weights at each point keep their ratios, and add up to a `power` of their sum."""
     return weights * (np.bincount(points, weights)[points] + _LIGHTEST) ** (power - 1)
 
@@ -57,9 +57,10 @@ def sample_of(
     # A jump brings its weight to the point that it leads to, and counts there as a walker of that weight would.
     points = guide.grid.points_of(words)
     weights = np.append(weights, weights * paces[:count])
-    met = tempered(points[: 2 * count], weights / (1 + paces[: 2 * count]))
+    weights /= 1 + paces[: 2 * count]
+    met = tempered(points[: 2 * count], weights)
     met = (met * WALKERS / met.sum()).clip(min=1e-12)
     is_undervalued = seen.local_rate[2 * count :] > np.average(seen.local_rate[:count], weights=own)
     brief = 1 / (1 + paces[2 * count :])
     squared = np.append(met, np.where(is_undervalued, _UNDERVALUED, _OVERVALUED) * brief)
-    return Sample(words, np.append(met, _IN_AVERAGES * brief), squared), seen
+    return Sample(words, np.append(weights, 0 * brief), np.append(met, _IN_AVERAGES * brief), squared), seen

@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
-from cloning.process.guide.symmetry import Symmetry
+from cloning.process.guide.symmetry import classes
 from cloning.process.process import Process
 from cloning.process.records import States
 from cloning.process.tilting import Numbers, TiltedProcess
@@ -25,7 +24,8 @@ Marks = NDArray[np.bool_]
 
 MOST_STATES = 63  # a set of states is a word
 _MOST_STATES_FOR_ALL_SETS = 6
-_MOST_PASSES, _REFINEMENTS = 32, 3
+_MOST_PASSES = 32
+_SPARSE, _REFINEMENTS = 8, (12, 3)  # links for each node; and the rounds for a network within that, and beyond
 _WORK_PER_CHANNEL = 64
 
 
@@ -49,6 +49,7 @@ class _Rules(NamedTuple):
     senders: Numbers
     weights: Words
     colours: Words
+    refinements: int
 
 
 class Found(NamedTuple):
@@ -67,15 +68,18 @@ class Sealer:
         sets = np.arange(1, 1 << (states - 1)) if states <= _MOST_STATES_FOR_ALL_SETS else 1 << np.arange(states)
         gains = (sets[:, np.newaxis, np.newaxis] >> after & 1) - (sets[:, np.newaxis, np.newaxis] >> before & 1)
         gains[:, [not rule.on_links for rule in process.rules], 1] = 0
-        into = csr_array((process.weights + 1, (process.heads, process.tails)), shape=(process.nodes,) * 2)
+        colours, weights = _colours(tilted)
+        into = np.argsort(process.heads[: len(weights)], kind="stable")
+        offsets = np.searchsorted(process.heads[into], np.arange(process.nodes + 1))
         needs = [rule.needs_neighbours if rule.lookup else np.argmax(rule.rates > 0) for rule in process.rules]
         counting = [-1 if rule.counting is None else rule.counting for rule in process.rules]
         ends = (tilted.rule[channels], tilted.channels.tail[channels], tilted.channels.head[channels])
-        numbers = (*ends, before, after, counting, needs, sets, gains, into.indptr, into.indices)
+        numbers = (*ends, before, after, counting, needs, sets, gains, offsets, process.tails[into])
         self._rules = _Rules(
             *(np.ascontiguousarray(each, np.int64) for each in numbers),  # type: ignore[arg-type]
-            into.data.astype(np.float32).view(np.uint32).astype(np.uint64),
-            Symmetry(tilted).colourings[-1].astype(np.uint64),
+            weights[into],
+            colours,
+            _REFINEMENTS[len(weights) > _SPARSE * process.nodes],
         )
         self.work = _WORK_PER_CHANNEL * (len(channels) + process.nodes * len(sets))
 
@@ -102,6 +106,21 @@ class Sealer:
             sealed[tilted.site[is_open & (tilted.rule == number)]] = False
             rules.append(rule._replace(sealed=sealed))
         return replace(tilted.process, rules=tuple(rules))
+
+
+def _colours(tilted: TiltedProcess) -> tuple[Words, Words]:
+    """A number for what each node is, and for each link; but no links if nothing reads them."""
+    process = tilted.process
+    of_nodes, of_links = list(tilted.integrands.on_nodes.reshape(process.nodes, -1).T), [process.weights]
+    for number, rule in enumerate(process.rules):
+        values = [rule.strength, *(observable.at_events[number] for observable in process.observables)]
+        (of_links if rule.on_links else of_nodes).extend(each for each in values if each is not None)
+        of_nodes += [] if rule.lookup is None else [rule.rates[place] for place in rule.lookup[:2]]
+    is_read = any(rule.on_links or rule.counting is not None for rule in process.rules) or len(tilted.integrands.paired)
+    colours = classes(*(np.asarray(each, np.float32) for each in of_nodes)).astype(np.uint64)
+    if not (is_read and len(process.heads)):
+        return colours, np.empty(0, np.uint64)
+    return colours, classes(*(np.asarray(each, np.float32) for each in of_links)).astype(np.uint64)
 
 
 @kernel
@@ -215,7 +234,7 @@ def _signature(rules: _Rules, possible: Numbers, pool: Numbers, totals: Words) -
     marks, total = np.empty(len(pool), np.uint64), np.uint64(0)
     for node in range(len(pool)):
         marks[node] = random_word(random_word(totals[pool[node]], rules.colours[node]), possible[node])
-    for _ in range(_REFINEMENTS):
+    for _ in range(rules.refinements):
         seen = marks.copy()
         for node in range(len(pool)):
             for entry in range(rules.offsets[node], rules.offsets[node + 1]):

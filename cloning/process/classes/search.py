@@ -57,7 +57,7 @@ class ClassSearch:
         self._plain = plain = Ansatz(tilted)
         self._process, self._name = tilted.process, name
         self._seeds, self._random = Seeds(plain, name), np.random.default_rng(int(derive_key(name)))
-        self._tables, self._levelled = plain.tables(np.zeros(1)), levelled(self._process)
+        self._tables, self._levelled = plain.tables(np.zeros(1)), levelled(self._process).tables(np.zeros(1))
         self.sealer, self._found, self._trials = Sealer(plain.tilted), dict[int, _Class](), count()
         self._wanderers = int(np.clip(_WORK_PER_ROUND // self.sealer.work, _FEWEST_WANDERERS, _MOST_WANDERERS))
         self._span = max(1, self._process.nodes // 8)

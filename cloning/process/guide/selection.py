@@ -133,7 +133,7 @@ class Learner:
         is_loosened = not best.correction.any()
         if is_loosened or self._suffices(best) or best.spread_rate * best.span * gap / best.gap < _THINNED:
             return best
-        affordable = (times for times in _ENLARGEMENTS if times <= room and self._pays(best, times * cost))
+        affordable = (times for times in _ENLARGEMENTS if times <= room and self.pays(best, times * cost))
         enlargement = next(affordable, _ENLARGEMENTS[-1])
         latest = first = self._sample(ansatz, best.coefficients, np.repeat(best.words, enlargement, axis=1), gap)
         for _ in range(_POLISHING_ITERATIONS - 1):
@@ -209,9 +209,10 @@ class Learner:
         return list(candidates(self.tilted))
 
     def _is_worth(self, latest: Sample, cost: float) -> bool:
-        return latest.spread_rate * latest.correlation_time > _EASY or self._pays(latest, cost)
+        return latest.spread_rate * latest.correlation_time > _EASY or self.pays(latest, cost)
 
-    def _pays(self, latest: Sample, cost: float) -> bool:
+    def pays(self, latest: Sample, cost: float) -> bool:
+        """Whether a run under that guide would cost more than twice so many nanoseconds."""
         return _OVERHEAD * _merit(latest) > 2 * cost * self._goal(latest) ** 2
 
     def _suffices(self, latest: Sample) -> bool:

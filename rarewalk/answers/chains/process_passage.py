@@ -3,7 +3,6 @@
 import ast
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from cloning.passages.mover import compile_kernels
 from cloning.process.passages import condition as engine
 from cloning.process.passages.mover import ProcessPassage as EnginePassage
 from cloning.process.passages.way import start_of, way_of
-from cloning.process.process import Observable, Process
 from rarewalk.answers.chains.process import engine_process
 from rarewalk.answers.trajectory import ProcessTrajectory
 from rarewalk.answers.way import Way
@@ -29,15 +27,9 @@ _SIGNS: dict[type, str] = {
 
 
 def chain(problem: Problem) -> EnginePassage:
-    question, process = _question(problem), with_duration(engine_process(problem))
+    question, process = _question(problem), engine_process(problem).with_duration()
     names = tuple(rule.name for rule in question.tables.rules)
     return EnginePassage(process, names, question.source, *programs(question))
-
-
-def with_duration(process: Process) -> Process:
-    """The duration becomes an observable, to which every node adds its share."""
-    duration = Observable((None,) * len(process.rules), np.full((process.nodes, process.states), 1 / process.nodes))
-    return replace(process, observables=(*process.observables, duration))
 
 
 def programs(question: ProcessPassage) -> list[engine.Condition]:

@@ -13,7 +13,7 @@ from cloning.process.scheduled.chain import ScheduledChain
 from cloning.process.scheduled.channels import ScheduledProcess as EngineProcess
 from cloning.questions.rounds import Outcome
 from rarewalk.answers.chains.process import engine_process
-from rarewalk.answers.chains.process_passage import programs, with_duration
+from rarewalk.answers.chains.process_passage import programs
 from rarewalk.problems.dynamics.scheduled_process import ScheduledProcess
 from rarewalk.problems.problem import Problem
 from rarewalk.problems.process_passage import ProcessPassage
@@ -31,7 +31,7 @@ def chain(problem: Problem) -> ScheduledChain:
     if not isinstance(asked, ProcessPassage):
         return ScheduledChain(process, dynamics.tables.configuration)
     target, avoid = [*programs(asked), NEVER][:2]
-    process = replace(process, frame=with_duration(process.frame))
+    process = replace(process, frame=process.frame.with_duration())
     return ScheduledChain(process, asked.source, target, avoid, asked.within or math.inf)
 
 
