@@ -101,14 +101,18 @@ def _peak(mean: Callable[[float], float]) -> float:
     tilts = np.linspace(-_WIDEST_TILT, _WIDEST_TILT, _GRID) + 0.013
     means = [mean(s) for s in tilts]
     falls = -np.diff(means)
-    peaks = np.flatnonzero((falls[1:-1] > 1.001 * falls[:-2]) & (falls[1:-1] > 1.001 * falls[2:]) & (falls[1:-1] > 1e-3))
+    peaks = np.flatnonzero(
+        (falls[1:-1] > 1.001 * falls[:-2]) & (falls[1:-1] > 1.001 * falls[2:]) & (falls[1:-1] > 1e-3)
+    )
     if not len(peaks):
         return math.nan
     place = 1 + peaks[np.argmax(falls[1 + peaks])]
     (low, high), (above, below) = tilts[place : place + 2], means[place : place + 2]
     for _ in range(_HALVINGS):
         before, middle = above - below, mean(half := (low + high) / 2)
-        low, high, above, below = (low, half, above, middle) if 2 * middle < above + below else (half, high, middle, below)
+        low, high, above, below = (
+            (low, half, above, middle) if 2 * middle < above + below else (half, high, middle, below)
+        )
     return float(low + high) / 2 if above - below < 0.9 * before else math.nan
 
 

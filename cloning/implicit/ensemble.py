@@ -15,6 +15,7 @@ from cloning.runtime.primitives import Floats, Words
 _OF_NARROWER, _OF_WIDER = 0.55, 0.15
 _ROUNDING = 1e-9
 _COVERED = 0.8
+_CHARTED = "widths", "patterns", "by_count"
 _SAVED = "pool", "merged", "step", "unguided_variance"
 
 
@@ -59,6 +60,7 @@ class Ensemble:
         guide = self.guide
         of_guide = {"coefficients": guide.coefficients, "squares": [guide.centres, guide.ranges], "own": guide.own}
         of_guide |= {"keys": guide.table.keys, "entries": guide.table.values, "least": guide.least}
+        of_guide |= {name: getattr(guide, name) for name in _CHARTED}
         own = {name: getattr(self, name) for name in _SAVED} | {"own_growth": self.growth}
         return {name: np.asarray(value) for name, value in (own | of_guide).items()}
 
@@ -67,4 +69,5 @@ class Ensemble:
         """As far as its movers need."""
         (centres, ranges), table = arrays["squares"], Table(arrays["keys"], arrays["entries"])
         guide = Guide(arrays["coefficients"], centres, ranges, bool(arrays["own"]), tilt, table, float(arrays["least"]))
+        guide = replace(guide, widths=arrays["widths"], patterns=arrays["patterns"], by_count=arrays["by_count"])
         return Ensemble(arrays["pool"], guide, float(arrays["step"]), float(arrays["own_growth"]))

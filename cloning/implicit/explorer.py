@@ -11,7 +11,7 @@ from cloning.implicit.ensemble import Ensemble
 from cloning.implicit.floor import floor_around
 from cloning.implicit.guide import Guide
 from cloning.implicit.mover import ImplicitMover, ImplicitWalk, Probe
-from cloning.implicit.runs import longest_runs
+from cloning.implicit.patterns import longest_runs
 from cloning.implicit.search import ImplicitSearch
 from cloning.learnt.explorer import Phase, learnt_record
 from cloning.population.course import Course
@@ -36,7 +36,11 @@ class ImplicitExplorer(ImplicitSearch):
         mover = ImplicitMover(walk, own.pool, own.guide, own.step, level)
         probe = mover.probe(own.pool, derive_key())
         lag = min(self._relaxation_steps(own, probe), _LONGEST_FIRST_LAG, self.work.budget // _BUDGET_PER_FIRST_LAG)
-        sizes = Sizes(_WALKERS, max(round(lag), _SHORTEST_LAG), walk.patches * self.is_tilted)
+        sizes = Sizes(
+            _WALKERS // (2 if len(own.guide.by_count) else 1),
+            max(round(lag), _SHORTEST_LAG),
+            walk.patches * self.is_tilted,
+        )
         reach, timing = np.ones(mover.layout.sums), None
         if walk.rate_unit:
             here, ahead = (np.abs(walk.split(walkers)[1][walk.observables]) for walkers in (own.pool, probe.ahead))
@@ -46,9 +50,6 @@ class ImplicitExplorer(ImplicitSearch):
             scales = np.maximum(scales, _RARE * reach / own.step)
             timing = Timing(own.step, np.append(self._strengths @ scales or 1 / own.step, scales))
         return Setup(Course.steady(mover), reach, self.is_guided, sizes, timing, unseen_loss=float(self.is_tilted))
-
-    def survey(self, attempt: int) -> list[Phase]:
-        return []
 
     def charted_horizon(self, length: float) -> None:
         return None
@@ -60,7 +61,7 @@ class ImplicitExplorer(ImplicitSearch):
 
     def marks(self, walkers: Words) -> Floats:
         states, arrived = self.walk.split(walkers)
-        return np.vstack([arrived, np.bitwise_count(states).sum(axis=0), longest_runs(states, self.bits_in_use)])
+        return np.vstack([arrived, np.bitwise_count(states).sum(axis=0), longest_runs(states, self.widths)])
 
     def other_starts(self, phase: Phase, mover: Mover, is_winner: bool) -> list[Mover]:
         assert isinstance(mover, ImplicitMover)
@@ -76,7 +77,7 @@ class ImplicitExplorer(ImplicitSearch):
             before = float(winner.details["unguided_variance"])
             after = float(mover.probe(pool, derive_key()).local_rate.var())
             terms = guide.term_names(self.walk.column_names)
-            findings["learnt"] = learnt_record(terms, guide.coefficients, before, after)
+            findings["learnt"] = learnt_record(terms, np.append(guide.coefficients, guide.patterns), before, after)
         return replace(setup, bounds=self._bounds([phase.details["pool"] for phase in phases]), findings=findings)
 
     def horizon_mover(self, phase: Phase, step: float, power: float) -> Mover:

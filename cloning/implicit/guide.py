@@ -8,16 +8,19 @@ A linear guide has the first two terms. Pairs are counted within each word, and 
 beyond the range that walkers were seen in. A guide may also have a table, whose number for a state stands for all the
 learnt terms; at other states their sum is then kept above a least value. A link of weight w and columns o gets the
 guided weight w exp(-s·o) h(after) / h(before).
+
+A charted guide has instead a free function of the number of set bits, and terms on their `patterns`.
 """
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from cloning.implicit.model import Listing, Model, count_ones, list_links, listing_for, own_guide, require_finite
+from cloning.implicit.patterns import Widths, change_of_patterns, flips_of, patterns_in
 from cloning.implicit.table import Table, key_of, keys_of, look_up
 from cloning.runtime.primitives import Floats, Words, vector_exp
 from rarewalk_kernels import kernel
@@ -47,6 +50,9 @@ class Terms(NamedTuple):
     has_own: bool
     slots: Floats
     least: float
+    widths: Widths
+    flips: Floats
+    by_count: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +66,9 @@ class Guide:
     tilt: Tilt
     table: Table = field(default_factory=Table)
     least: float = 0.0
+    widths: Widths = field(default_factory=lambda: np.empty(0, np.int64))
+    patterns: Floats = field(default_factory=partial(np.empty, 0))
+    by_count: Floats = field(default_factory=partial(np.empty, 0))
 
     @staticmethod
     def flat(tilt: Tilt, own: bool = False) -> "Guide":
@@ -92,6 +101,9 @@ class Guide:
         total = np.zeros(states.shape[1])
         for coefficient, feature in zip(self.coefficients, self.features(states, arrived), strict=True):
             total += coefficient * feature
+        if len(self.by_count):
+            total += self.by_count[np.bitwise_count(states).sum(axis=0)]
+            total += (patterns_in(states, self.widths) * self.patterns).sum(axis=1)
         if self.table:
             entries = self.table.at(keys_of(states))
             total = np.where(np.isnan(entries), np.maximum(total, self.least), entries)
@@ -104,7 +116,7 @@ class Guide:
         names = [*columns, "set bits", *(f"{name} squared" for name in columns), *["bit pairs by distance"] * DISTANCES]
         used = [name for name, coefficient in zip(names, self.coefficients, strict=False) if coefficient]
         used += ["the model's own guide"] * self.own + [f"a table of {len(self.table):,} states"] * bool(self.table)
-        return list(dict.fromkeys(used))
+        return list(dict.fromkeys(used + ["bit patterns", "chart"] * bool(len(self.by_count))))
 
     @cached_property
     def terms(self) -> Terms:
@@ -124,6 +136,9 @@ class Guide:
             self.own,
             self.table.slots,
             self.least,
+            self.widths,
+            flips_of(self.patterns) if len(self.patterns) else self.patterns,
+            self.by_count,
         )
 
 
@@ -159,6 +174,8 @@ def weigh_links(model: Model, tilt: Tilt, terms: Terms, listing: Listing) -> tup
             before = listing.state[word]
             for link in range(degree):
                 exponents[link] = _plus_bit_terms(terms, exponents[link], before, listing.heads[link, word])
+    for link in range(degree * (len(terms.by_count) > 0)):
+        exponents[link] += _change_on_chart(terms, listing.state, listing.heads[link])
     if terms.has_own:
         here = own_guide(model, listing.state, terms.own_tilt)
         for link in range(degree):
@@ -245,6 +262,15 @@ def _plus_bit_terms(terms: Terms, total: float, before: np.uint64, after: np.uin
     if len(terms.pairs):
         total += _change_of_pairs(terms.pairs, before, after)
     return total
+
+
+@kernel(_nrt=False, forceinline=True)
+def _change_on_chart(terms: Terms, before: Words, after: Words) -> float:
+    change, then, now = 0.0, 0, 0
+    for word in range(len(before)):
+        change += change_of_patterns(terms.flips, before[word], after[word], terms.widths[word])
+        then, now = then + count_ones(before[word]), now + count_ones(after[word])
+    return change + terms.by_count[now] - terms.by_count[then]
 
 
 @kernel(_nrt=False, forceinline=True)

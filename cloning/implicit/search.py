@@ -9,11 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cloning.implicit.chart import ChartedGuide
 from cloning.implicit.ensemble import Ensemble
 from cloning.implicit.guide import Guide
 from cloning.implicit.mover import ImplicitMover, ImplicitWalk
+from cloning.implicit.patterns import widths_of
 from cloning.implicit.scouts import drawn_starts, scout
-from cloning.implicit.training import relax, train
+from cloning.implicit.training import relax, train, try_out
+from cloning.learnt.chart import steady
+from cloning.learnt.chart.survey import surveyed
 from cloning.learnt.explorer import Candidate, Phase
 from cloning.runtime.primitives import Floats, Words, derive_key
 from cloning.runtime.ranks import Ranks
@@ -44,12 +48,14 @@ class ImplicitSearch:
         key = derive_key(work.name, "starts")
         self.starts = drawn_starts(walk, _STARTS, key) if start is None else start[:, np.newaxis].copy()
         self.state_words, self._finds = walk.model.words, self.starts[:, :0]
-        self.bits_in_use = np.bitwise_or.reduce(self.starts[: self.state_words], axis=1)
+        self.widths = widths_of(drawn_starts(walk, _STARTS, key)[: self.state_words])
 
     def seeds(self, found: list[Growing]) -> Iterator[list[Growing]]:
         guide = Guide.flat(self.tilt, own=self.is_guided and self.walk.model.guide != 0)
         walk, name = self.walk, self.work.name
-        self._finds = finds = self.work.alone(lambda: _most_varied(walk, guide, scout(walk, self.tilt, self.starts, name)))
+        self._finds = finds = self.work.alone(
+            lambda: _most_varied(walk, guide, scout(walk, self.tilt, self.starts, name))
+        )
         pools = [self.starts, *(find[:, np.newaxis].copy() for find in finds.T)]
         yield [Growing(Ensemble(pool, guide), is_learnt=not self.is_guided) for pool in pools]
 
@@ -80,6 +86,29 @@ class ImplicitSearch:
 
         for candidate, ensemble in zip(found, self.work.map(trained, range(len(found))), strict=True):
             candidate.ensemble, candidate.is_learnt = ensemble, True
+
+    def survey(self, attempt: int, known: list[Phase]) -> list[Phase]:
+        """Only to join phases, since the bits of a model need not mean anything."""
+        walk, work = self.walk, self.work.part(f"chart-{attempt}")
+        if not (known and self.is_guided) or walk.maximal_entropy or attempt >= len(steady.STEPS) - 1:
+            return []
+        plain, outposts = Guide.flat(self.tilt, own=walk.model.guide != 0), known[0].outposts
+        seeds = np.hstack([self.starts, outposts, *(phase.pool[:, :_STARTS] for phase in known)])
+
+        def fitted(_: object) -> tuple[Guide, list[Words], Words]:
+            flat = ChartedGuide.flat(walk, plain, widths_of(walk.split(seeds)[0]))
+            random = np.random.default_rng(int(derive_key(work.name)))
+            best = steady.fit(flat, lambda same: same, surveyed(flat, seeds, random), steady.STEPS[attempt + 1], random)
+            return replace(best.guide.whole), best.pools(outposts, random), best.undervalued
+
+        ((guide, (typical, farther), undervalued),) = work.map_alone(fitted, [0])
+        tried, is_bearable = try_out(walk, Ensemble(typical, guide), work)
+        phase = self.summary(Growing(replace(tried, merged=farther)))
+        details = phase.details | {
+            "outposts": np.hstack([outposts, undervalued]),
+            "unguided_variance": known[0].details["unguided_variance"],
+        }
+        return [replace(phase, details=details, may_win=is_bearable)]
 
     def absorbs(self, earlier: Growing, later: Growing) -> bool:
         """The earlier one's walkers and guide stay, unless the later is clearly faster or steadier."""

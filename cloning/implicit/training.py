@@ -25,6 +25,7 @@ _BUDGET_PER_WALKER = 1 << 16  # which keeps the learning to a twentieth of a sma
 _RICH_ITERATIONS = 32
 _TRIAL_WINDOWS, _BATCHES_PER_WINDOW, _BATCH_STEPS = 3, 4, 24
 _CONFINED = 1 / 8  # distinct states for each walker
+_BEARABLE = 1.0  # a trial's noise
 _RICH_COST = 1.5  # of a step under a rich guide, against a linear one
 _WORTH_ENRICHING, _NOISY = 0.8, 30.0  # a trial's standard error over the goal; and its noise
 
@@ -90,6 +91,12 @@ def train(walk: ImplicitWalk, phase: Ensemble, goal: float, work: Work) -> Ensem
                     trials = [trial] if is_confined and not trial.is_costly(goal) else trials
                     break
     return with_variance(_best(trials).phase)
+
+
+def try_out(walk: ImplicitWalk, phase: Ensemble, work: Work) -> tuple[Ensemble, bool]:
+    """Run on under its own guide. Also says whether its lines of descent last."""
+    trial = _trial(walk, phase, phase.guide, _WALKERS, f"{work.name}-trial", work.ranks)
+    return trial.phase, trial.noise < _BEARABLE
 
 
 class _Trial(NamedTuple):

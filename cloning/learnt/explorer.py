@@ -68,10 +68,11 @@ class Explorer(Protocol[Kind]):
     work: Work
     state_words: int
 
-    def survey(self, attempt: int) -> list[Phase]:
+    def survey(self, attempt: int, known: list[Phase]) -> list[Phase]:
         """One, under a guide for the whole chain, which `may_win` by itself if it is cheap to run.
 
-        Later attempts take more trouble. None once there is no more to try.
+        Later attempts take more trouble. None once there is no more to try. It is asked before the search for phases,
+        and again with those `known` if some turn out to lie near one another.
         """
 
     def seeds(self, found: list[Kind]) -> Iterator[list[Kind]]:

@@ -48,7 +48,10 @@ def _ways(explorer: Explorer[Any], pools: list[Words]) -> Floats:
     home, *others = marks = [explorer.marks(pool) for pool in pools]
     ridge, ways = np.diag(_RIDGE * np.hstack(marks).var(axis=1) + 1e-12), list[Floats]()
     for other in others:
-        within, apart = sum(np.atleast_2d(np.cov(each, bias=True)) for each in (home, other)), other.mean(1) - home.mean(1)
+        within, apart = (
+            sum(np.atleast_2d(np.cov(each, bias=True)) for each in (home, other)),
+            other.mean(1) - home.mean(1),
+        )
         slopes = np.linalg.solve(within / 2 + ridge, apart)
         is_served = any(0.75 < way @ np.append(other.mean(axis=1), 1) < 1.25 for way in ways)
         if slopes @ apart > _APART**2 and not is_served:
@@ -72,14 +75,14 @@ def _setup(explorer: Explorer[Any], phase: Phase, home: Words, mixed: Words, way
     setup, other = (explorer.setup(phase.from_pool(pool), across=mixed) for pool in (home, mixed))
     strata = None
     if len(ways):
-        interval, before = 1, progress(mixed)
+        interval = 1
         while interval < _LONGEST_INTERVAL:
             population = Population(other.mover, mixed.shape[1], 0, f"{name}-slide", Ranks())
             before, after = map(progress, population.moved_freely(2 * interval))
             if (np.abs(after - before) * (np.maximum(before, after) > 1)).mean() > _SLIDE / 2:
                 break
             interval *= 2
-        strata = Strata(coordinate, np.arange(len(ways) * (_LEVELS + 1)) + 0.5, _EVENNESS, interval)
+        strata = Strata(coordinate, np.arange(0.5, len(ways) * (_LEVELS + 1), dtype=np.float64), _EVENNESS, interval)
     course = replace(Course.steady(setup.mover, strata), alternatives=(Course.steady(other.mover, strata),))
     sizes = setup.sizes._replace(walkers=max(setup.sizes.walkers, _WALKERS))
     return replace(setup, course=course, sizes=sizes, findings={"strata": len(strata.edges) + 1} if strata else {})

@@ -26,7 +26,9 @@ def are_near(one: Words, other: Words) -> bool:
 
     Bits are taken as independent. It falls exponentially with the number that differ, as the rate of passing does.
     """
-    p, q = (np.unpackbits(pool.T.copy().view(np.uint8), axis=1).mean(axis=0).clip(1e-3, 1 - 1e-3) for pool in (one, other))
+    p, q = (
+        np.unpackbits(pool.T.copy().view(np.uint8), axis=1).mean(axis=0).clip(1e-3, 1 - 1e-3) for pool in (one, other)
+    )
     return bool(np.log(np.sqrt(p * q) + np.sqrt((1 - p) * (1 - q))).sum() > np.log(_NEAR))
 
 
@@ -39,7 +41,7 @@ def undervalued(explorer: Explorer[Any], phase: Phase, outposts: Words, work: Wo
     runs = work.map_alone(partial(_grown, explorer, phase, work.name, steps), starts)
     # The first readings also hold the passing of the home's own start.
     rises = np.diff(home)[_READINGS // 4 :]
-    readings, found = np.arange(1, _READINGS + 1), []
+    readings, found = np.arange(1, _READINGS + 1), list[tuple[float, int, Words]]()
     least = _GAIN + readings * rises.mean() + _DEVIATIONS * rises.std() * np.sqrt(readings)
     for growth, pools, _ in runs:
         gains = growth[1:] - least[: len(pools)]

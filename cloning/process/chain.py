@@ -77,5 +77,7 @@ class ProcessChain(LearntChain):
             member, part = found["members"][:, [number]], work.part(f"class-{number}")
             return ProcessExplorer(sealer.sealed(member), self.unit, self._state_names, tilt, member[:, 0], part)
 
-        explorers = [(most * self.unit, partial(explorer, number)) for number, most in enumerate(found["most"].tolist())]
+        explorers = [
+            (most * self.unit, partial(explorer, number)) for number, most in enumerate(found["most"].tolist())
+        ]
         return Classes(list(explorers), caveats(None if found["is_settled"] else _TOO_MANY_CLASSES))

@@ -12,8 +12,7 @@ from cloning.population.course import Course
 from cloning.population.mover import LONGEST_INTERVAL, Mover
 from cloning.process.bounds import termwise_bounds
 from cloning.process.chart.charting import Charting
-from cloning.process.chart.fitting import Guide
-from cloning.process.chart.grid import Grid
+from cloning.process.chart.guide import CountGrid, ProcessGuide
 from cloning.process.guide.selection import Learner
 from cloning.process.marks import Marks
 from cloning.process.mover import ProcessMover, from_pool
@@ -50,7 +49,7 @@ class ProcessExplorer(ProcessSearch):
         first_round = first.walkers * first.replicas * (settings.steps or first.steps)
         learner = Learner(tilted(process, tilt), is_tilted and settings.guide == "auto", tolerance, first_round, work)
         super().__init__(learner, unit, state_names, start)
-        self._guides: dict[tuple[tuple[int, ...], bytes, bytes], Guide] = {}
+        self._guides: dict[tuple[tuple[int, ...], bytes, bytes], ProcessGuide] = {}
 
     def setup(self, phase: Phase, across: Words | None = None) -> Setup:
         own, process, guide = Details.of(phase), self.process, self._guide(phase)
@@ -82,8 +81,8 @@ class ProcessExplorer(ProcessSearch):
             profile=partial(measure_profile, mover, self.unit, self.work),
         )
 
-    def survey(self, attempt: int) -> list[Phase]:
-        return Charting(self, self._grid).phases(attempt)
+    def survey(self, attempt: int, known: list[Phase]) -> list[Phase]:
+        return [] if known else Charting(self, self._grid).phases(attempt)
 
     def charted_horizon(self, length: float) -> Setup | None:
         duration = self._in_own_time(length)
@@ -107,7 +106,11 @@ class ProcessExplorer(ProcessSearch):
     def other_starts(self, phase: Phase, mover: Mover, is_winner: bool) -> list[Mover]:
         assert isinstance(mover, ProcessMover)
         guide = self._guide(phase)
-        return [] if is_winner else [replace(mover, tilted=guide.ansatz.tilted, tables=guide.tables, placing=from_pool(phase.pool))]
+        return (
+            []
+            if is_winner
+            else [replace(mover, tilted=guide.ansatz.tilted, tables=guide.tables, placing=from_pool(phase.pool))]
+        )
 
     def conclude(self, setup: Setup, phases: list[Phase], winner: Phase) -> Setup:
         own, unit, findings = Details.of(winner), self.unit, dict(setup.findings)
@@ -117,7 +120,9 @@ class ProcessExplorer(ProcessSearch):
         if self.process.survival and not self._tilt.any():
             findings["scgf_is_decay"] = True
         rules = tuple(rule._replace(sealed=None) for rule in self.process.rules)
-        whole = tilted(replace(self.process, rules=rules), self._tilt) if self.process.is_sealed else self.learner.tilted
+        whole = (
+            tilted(replace(self.process, rules=rules), self._tilt) if self.process.is_sealed else self.learner.tilted
+        )
         (floor, ceiling), diagonal = termwise_bounds(whole), max(Details.of(phase).floor for phase in phases)
         proof = None
         if diagonal * unit > winner.growth + _FAR_BELOW * winner.error:
@@ -140,18 +145,18 @@ class ProcessExplorer(ProcessSearch):
     def reach(self, setup: Setup, step: float) -> Floats:
         return self._at_events + self._per_time * self._in_own_time(step)
 
-    def _guide(self, phase: Phase) -> Guide:
+    def _guide(self, phase: Phase) -> ProcessGuide:
         """Phases that differ only in their walkers share one."""
         own = Details.of(phase)
         if (key := (tuple(own.kept.tolist()), own.coefficients.tobytes(), own.chart.tobytes())) not in self._guides:
             ansatz = self.learner.local_ansatz(key[0]) if len(own.chart) else self.learner.ansatz(key[0])
             assert ansatz
-            self._guides[key] = Guide(ansatz, own.coefficients, self._grid, own.chart)
+            self._guides[key] = ProcessGuide(ansatz, own.coefficients, self._grid, own.chart)
         return self._guides[key]
 
     @cached_property
-    def _grid(self) -> Grid:
-        return Grid(self.learner.tilted)
+    def _grid(self) -> CountGrid:
+        return CountGrid(self.learner.tilted)
 
     @cached_property
     def _marks(self) -> Marks:

@@ -50,7 +50,10 @@ def tiny_decay(process: Process, unit: float, work: Work) -> Lifetime | None:
     tests = [[("quantity", state), ("number", count), ("==", 0)] for state, count in np.argwhere(dead).tolist()]
     ended = Condition.of([step for test in tests for step in test] + [("or", 0)] * (len(tests) - 1))
     names = tuple(str(number + 1) for number in range(len(process.rules)))
-    passage, untilted = ProcessPassage(replace(process, observables=(), entropies=()).with_duration(), names, None, ended), np.zeros(1)
+    passage, untilted = (
+        ProcessPassage(replace(process, observables=(), entropies=()).with_duration(), names, None, ended),
+        np.zeros(1),
+    )
     watching = partial(watch, passage.mover(untilted), math.inf, 64, most_work=_WATCH_SHARE * work.budget)
     (seen,) = work.map_alone(watching, [derive_key(work.name, "watch")])
     resolved = _SEEN * unit / seen.stay.window if seen.stay else 0.0
@@ -59,7 +62,9 @@ def tiny_decay(process: Process, unit: float, work: Work) -> Lifetime | None:
 
     def measured(share: float) -> tuple[float, float, list[str]]:
         own = replace(settings, tolerance=1.0, mean_tolerance=share, walkers=None, fluxes=False)
-        engine = PassageEngine(passage, math.inf, replace(own, budget=_BUDGET_FACTOR * work.budget), work.ranks, work.checkpointer)
+        engine = PassageEngine(
+            passage, math.inf, replace(own, budget=_BUDGET_FACTOR * work.budget), work.ranks, work.checkpointer
+        )
         try:
             outcome = engine.estimate(untilted)
         except Stopped:
@@ -73,7 +78,9 @@ def tiny_decay(process: Process, unit: float, work: Work) -> Lifetime | None:
         return None
     wanted = _USUAL if settings.relative else settings.tolerance / rate
     while share > wanted and not reasons:
-        rate, share, reasons = measured(min(_MARGIN * wanted, _MARGIN * share) / (1 + share * (not settings.relative) / 4))
+        rate, share, reasons = measured(
+            min(_MARGIN * wanted, _MARGIN * share) / (1 + share * (not settings.relative) / 4)
+        )
         wanted = _USUAL if settings.relative else settings.tolerance / rate
     reasons = [f"in measuring the rate of extinction, {reason}" for reason in reasons]
     return Lifetime(Measured(-rate, share * rate, wanted * rate), reasons, resolved) if rate < math.inf else None

@@ -89,7 +89,9 @@ class ProcessMover:
         key, clock, moves, first, _ = propagation
         duration, cursor = moves * self.step, Cursor()
         patience = int(min(_PATIENCE * (self.pace * duration + self.tilted.process.nodes), 2.0**60))
-        move = Move(key, clock, first, duration, self.level / self.step, self.knows_scgf, patience, self.is_rough, roles)
+        move = Move(
+            key, clock, first, duration, self.level / self.step, self.knows_scgf, patience, self.is_rough, roles
+        )
         while cursor.column < len(log_weights):
             reached = run_events(self.tables, self._walker, move, words, sums, log_weights, log, self._quota, cursor)
             cursor = Cursor(*reached)

@@ -16,6 +16,7 @@ from cloning.process.guide.learning import GROUP_WALKERS, GROUPS, Sample
 from cloning.process.guide.selection import Learner
 from cloning.process.regions import communities
 from cloning.process.seeds import Seeds
+from cloning.process.starts import list_starts
 from cloning.runtime.primitives import Floats, Words, derive_key
 
 _OVERLAP = 1.0  # two samples whose traits differ by less than this many of their summed deviations are of one phase
@@ -72,6 +73,12 @@ class ProcessSearch:
         if self._start is None:
             return self._seeds.typical(key, walkers)
         return np.tile(self._start[:, np.newaxis], len(walkers))
+
+    def all_starts(self) -> Words | None:
+        """If the start is random, and they are few."""
+        if self._start is not None or (listed := list_starts(self.process)) is None:
+            return None
+        return listed[:, self._seeds.look_at(listed).escape > 0]
 
     @cached_property
     def typical(self) -> Words:

@@ -8,6 +8,7 @@ from cloning.runtime.primitives import Words, random_uniform, random_word
 from rarewalk_kernels import kernel
 
 _NODES_AT_ONCE = 1 << 22
+_MOST_LISTED = 1 << 24  # starts, times the square of the nodes
 
 
 def draw_starts(process: Process, key: np.uint64, walkers: NDArray[np.int64]) -> Words:
@@ -15,6 +16,19 @@ def draw_starts(process: Process, key: np.uint64, walkers: NDArray[np.int64]) ->
     counts = np.empty(0, np.int64) if process.start is None else process.start
     parts = np.array_split(walkers, max(1, min(len(walkers), len(walkers) * process.nodes // _NODES_AT_ONCE)))
     return np.hstack([process.packed(_draw(key, part, process.nodes, process.states, counts)) for part in parts])
+
+
+def list_starts(process: Process) -> Words | None:
+    """All that `draw_starts` may give, or None if they are many."""
+    counts = np.full(process.states, process.nodes) if process.start is None else process.start
+    listed, left = np.empty((1, 0), np.uint8), counts[np.newaxis]
+    for _ in range(process.nodes):
+        rows, states = np.nonzero(left)
+        if len(rows) * process.nodes**2 > _MOST_LISTED:
+            return None
+        listed, left = np.column_stack([listed[rows], states.astype(np.uint8)]), left[rows]
+        left[np.arange(len(rows)), states] -= 1
+    return process.packed(listed)
 
 
 @kernel

@@ -1,20 +1,32 @@
 """Moving configurations on by so many jumps, whatever time those take."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cloning.process.guide.ansatz import Ansatz
 from cloning.process.packing import pack, unpack
+from cloning.process.process import Process
 from cloning.process.quota import quota_for
 from cloning.process.rates import change_states, choose_channel, rebuild, total_rate
 from cloning.process.records import BLOCK_BITS, ESCAPE, Tables, Walker, new_walker
+from cloning.process.tilting import tilted
 from cloning.runtime.primitives import Floats, Words, keep_loops_plain, random_uniform, random_word
 from rarewalk_kernels import kernel
 from rarewalk_kernels.calls import WORK_PER_CALL, slices
 
+WHIM = 3.0
 _CANCELLED = 1e-5  # as for events
 _SHUT = 1e-9  # of rates that are near 1
+
+
+def levelled(process: Process) -> Tables:
+    """Those of the same rules, with every rate that is not 0 made 1. Their channels lie as the process's own do."""
+    rules = tuple(rule._replace(strength=np.sign(rule.strength), rates=np.sign(rule.rates)) for rule in process.rules)
+    plain = replace(process, weights=np.sign(process.weights), rules=rules, observables=(), entropies=())
+    return Ansatz(tilted(plain, np.empty(0))).tables(np.zeros(1))
 
 
 def wander(tables: Tables, words: Words, jumps: int | NDArray[np.int64], key: np.uint64, whim: float = 0.0) -> Words:

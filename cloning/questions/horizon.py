@@ -48,7 +48,9 @@ class HorizonAssessment(Assessment):
         means, mean_noise = self._average(np.array([record["sums"] for record in records]) / length)
         value, noise = np.append(log_partition / length, means), float(Batches(self._weights[:, np.newaxis]).half_width)
         pace, unseen = plan.steps / length, 3 / (plan.walkers * len(records))
-        rounding = 2.0**-22 * np.abs(value) + setup.precision * pace * (np.append(1, setup.reach) if setup.timing else 1)
+        rounding = 2.0**-22 * np.abs(value) + setup.precision * pace * (
+            np.append(1, setup.reach) if setup.timing else 1
+        )
         terms = (
             ErrorTerm(NOISE, np.append(noise * (1 + noise) / length, mean_noise * (1 + spread)), "replicas"),
             ErrorTerm(UNSEEN, np.append(0, unseen * pace * setup.reach), "replicas"),

@@ -59,7 +59,7 @@ class LongTimeAssessment(Assessment):
         bounds = bounds and bounds._replace(floor=bounds.floor - slack, ceiling=bounds.ceiling + slack)
         if measured := setup.measured:
             of_means = np.arange(len(self.value)) > 0
-            apart = ErrorTerm("escapes from the basin", measured.half_width * ~of_means, "tolerance")
+            apart = ErrorTerm("escapes from the basin", np.where(of_means, 0.0, measured.half_width), "tolerance")
             terms = (*(term._replace(size=term.size * of_means) for term in terms), apart)
             self.value[0], self.goal[0] = measured.value, max(measured.goal, measured.half_width)
         failures = list(self._sampling_checks(ErrorBudget(terms)))

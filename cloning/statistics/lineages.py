@@ -22,6 +22,7 @@ class Lineages:
     correlation: between blocks two or three apart, beyond noise.
     second, third: the size of C(2), and what noise cannot explain of that of C(3).
     unselected: what further selection would still change in a mean.
+    lifetime: the fewest lags for which any covariance that does not fade must last.
     correlation_time: in steps, as `lag` is.
     """
 
@@ -44,6 +45,9 @@ class Lineages:
         self.second, self.third = np.abs(np.diag(second.mean)), np.diag(third_left)
         # A covariance that does not fade marks classes of walkers that seldom mix, whose shares may be wrong.
         lasting = np.diag(third_certain) * (np.diag(third.mean) > 0.5 * np.diag(second.mean))
+        fading = Batches(second.values - third.values)
+        most_fading = np.diag(np.abs(fading.mean) + 3 * fading.standard_error + rounding)
+        self.lifetime = float(np.max(lasting / most_fading.clip(min=1e-300), initial=0.0))
         self.unselected = (_selection_left(sums, self.correlation) + np.sqrt(lasting)) / span
         long_run = Batches((own.values + 2 * adjacent.values + 2 * second.values) / span)
         self.covariance = long_run.mean.copy()

@@ -104,6 +104,8 @@ def next_plan(
     effort = max(_effort_factor(last, more_walkers, _AIMING_SHORT, _LEAST_WORK_GROWTH), least_copies)
     room = _USABLE_BUDGET * left / (work * lengthen * prolong)
     is_hopeless = lengthen < 2 and effort > _HOPELESS * room and room < _HOPELESS * unfilled
+    # No lag that the budget pays for would outlast the slowest change.
+    is_hopeless |= "lag" in remedies and last.lineages.lifetime > _HOPELESS * room * lengthen / unfilled
     if None in remedies or is_hopeless or room < unfilled or (lengthen == effort == 1 and not remedies):
         return replace(plan, replicas=settings.replicas) if unfilled > 1 else None  # a trial is no answer
     if lengthen == prolong == 1 and not remedies:
@@ -168,9 +170,11 @@ def _is_limited_by(last: LongTimeAssessment, setting: str) -> bool:
 def _walker_factor(last: LongTimeAssessment, lengthen: float) -> float:
     """Bias falls as 1 / walkers. Surviving ancestors grow in proportion to them, and families to the lag."""
     walkers, ancestors = last.plan.walkers, last.series.ancestors
+    # Replicas that are still in different phases show a bias that is none.
+    has_mixed = not (last.setup.course.alternatives and any(failure.remedy == "steps" for failure in last.failures))
     return max(
         _WALKER_GROWTH_ON_FAILURE if any(failure.remedy == "walkers" for failure in last.failures) else 1.0,
-        float(np.max(last.is_wide * last.budget.shrunk_by("walkers") / (_BIAS_SHARE * last.goal))),
+        float(np.max(last.is_wide * last.budget.shrunk_by("walkers") / (_BIAS_SHARE * last.goal))) * has_mixed,
         min(2 * FEWEST_ANCESTORS, SURVIVING_SHARE * walkers) / ancestors,
         _ANCESTOR_MARGIN * FEWEST_ANCESTORS * (1 + lengthen * (walkers / ancestors - 1)) / walkers,
     )

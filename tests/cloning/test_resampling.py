@@ -29,7 +29,7 @@ def resampled(log_weights, strata, count, draw, cuts=()):
     for rank, ((_, own_strata, own_weights), first) in enumerate(zip(parts, [0, *cuts], strict=True)):
         shares = resampling.new_shares(len(parts), count)
         shares.draws[:] = draw
-        shares = resampling.share_out(sums, tops, rank, bits, shares)
+        shares = resampling.share_out(sums, tops, rank, bits, 1.0, shares)
         chosen = np.empty(shares.edges[rank + 1] - shares.edges[rank] + 1, np.uint32)
         resampling.choose_parents(own_weights, own_strata, shares, chosen)
         parents += (first + chosen[:-1]).tolist()

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cloning.learnt.chart import steady
+from cloning.learnt.chart.survey import surveyed
 from cloning.learnt.explorer import Phase
 from cloning.population.course import Course
-from cloning.process.chart import horizon, steady
+from cloning.process.chart import horizon
 from cloning.process.chart.course import QUIET, chance_of_leaving, charted_course, steps_of
-from cloning.process.chart.fitting import Guide
-from cloning.process.chart.grid import Grid
-from cloning.process.chart.survey import surveyed
+from cloning.process.chart.guide import CountGrid, ProcessGuide
 from cloning.process.guide.ansatz import Ansatz
 from cloning.process.guide.learning import GROUP_WALKERS, GROUPS, sample
 from cloning.process.search import ProcessSearch
@@ -20,12 +20,11 @@ from cloning.runtime.checkpointer import Arrays
 from cloning.runtime.primitives import Words, derive_key
 
 _MOST_NODES = 128  # In more, barriers are too high for the biased process to pass, and each phase is learnt apart.
-_MOST_COEFFICIENTS, _MOST_FOR_HORIZON = 400, 160
+_MOST_COEFFICIENTS, _MOST_FOR_HORIZON = 400, 260
 _HORIZON_LOOKS, _HORIZON_SHARE = 400_000, 1 / 4  # configurations that its fit takes up; and of the budget
-_POOL, _FAR_REACHES, _WORST = 512, 0.5, 4  # the second is the power of the chart's law that odd replicas start from
 _LOOKS, _BEARABLE = 3, 0.15  # the second is the spread of log weights in a correlation time
+_EVEN = 0.01  # that spread for each event
 _NANOSECONDS_PER_EVENT, _RICH_FIT = 100.0, 1.5e9  # the second in nanoseconds too
-_STEPS = 10, 24, 48  # of each attempt
 
 
 class ChartedHorizon(NamedTuple):
@@ -40,42 +39,51 @@ class ChartedHorizon(NamedTuple):
 class Charting:
     """Its methods are collective. One rank fits, since linear algebra may round differently on another."""
 
-    def __init__(self, search: ProcessSearch, grid: Grid) -> None:
+    def __init__(self, search: ProcessSearch, grid: CountGrid) -> None:
         self._search, self._learner, self._work, self._grid = search, search.learner, search.work, grid
         self._random = np.random.default_rng(int(derive_key(search.work.name, "chart")))
 
     def phases(self, attempt: int) -> list[Phase]:
         """The first attempt has few terms, and may win only if it makes the run cheap."""
         work, learner = self._work, self._learner
-        if not learner.is_guided or self._search.process.nodes > _MOST_NODES or attempt >= len(_STEPS):
+        if not learner.is_guided or self._search.process.nodes > _MOST_NODES or attempt >= len(steady.STEPS):
             return []
         (found,) = work.map_alone(self._steady, [attempt])
-        guide = Guide(self._ansatz(tuple(found["kept"].tolist())), found["coefficients"], self._grid, found["chart"])
+        guide = ProcessGuide(
+            self._ansatz(tuple(found["kept"].tolist())), found["coefficients"], self._grid, found["chart"]
+        )
         words, gap = found["pool"][:, : GROUPS * GROUP_WALKERS].copy(), float(found["gap"])
         for look in range(_LOOKS):
             seen = sample(guide.charted, guide.coefficients, words, gap, f"{work.name}-look-{attempt}-{look}", work)
             words, gap = seen.words, seen.next_gap
         parts = (found[name] for name in ("kept", "coefficients", "chart", "outposts"))
         phase = self._search.phase_of(seen, "a survey of all the counts", *parts).from_pool(found["pool"])
-        is_cheap = attempt > 0 or not learner.pays(seen, _RICH_FIT)
+        is_cheap = attempt > 0 or (seen.spread_rate < _EVEN * seen.pace and not learner.pays(seen, _RICH_FIT))
         return [replace(phase, may_win=is_cheap and seen.spread_rate * seen.correlation_time < _BEARABLE)]
 
     def horizon(self, duration: float) -> ChartedHorizon | None:
         search, plain, work = self._search, self._learner.plain, self._work
-        flat, starts = Guide(plain, np.zeros(1), self._grid, np.zeros(self._grid.size)), work.alone(lambda: search.typical)
+        flat, starts = (
+            ProcessGuide(plain, np.zeros(1), self._grid, np.zeros(self._grid.size)),
+            work.alone(lambda: search.typical),
+        )
         seen = flat.look_at(starts)
         is_affordable = _HORIZON_LOOKS * plain.rebuilding_cost < _HORIZON_SHARE * work.budget * _NANOSECONDS_PER_EVENT
         if self._learner.is_guided and is_affordable:
             found = work.remembered("stages", lambda: work.map_alone(self._stages, [duration])[0])
             ansatz = self._ansatz(tuple(found["kept"].tolist()))
-            guides = [Guide(ansatz, *own) for own in zip(found["coefficients"], [self._grid] * len(found["charts"]), found["charts"], strict=True)]
+            guides = [
+                ProcessGuide(ansatz, *own)
+                for own in zip(found["coefficients"], [self._grid] * len(found["charts"]), found["charts"], strict=True)
+            ]
             stages, drive = horizon.Stages(found["spans"], guides, found["misfits"]), float(found["drive"])
         elif (chance := duration * float(seen.rate.mean())) < QUIET and not self._learner.is_guided:
             stages, drive = horizon.unguided(flat, duration, 1), chance / duration
         else:
             return None
         chance = work.alone(partial(chance_of_leaving, stages, starts))
-        course = work.alone(partial(charted_course, stages, search.starts, chance < QUIET))
+        listed = work.alone(search.all_starts)
+        course = work.alone(partial(charted_course, stages, search.starts, listed, chance < QUIET))
         return ChartedHorizon(course, sum(steps_of(stages)), chance if chance < QUIET else 1.0, drive)
 
     def _steady(self, attempt: int) -> Arrays:
@@ -83,27 +91,32 @@ class Charting:
         self._random = random = np.random.default_rng(int(derive_key(self._work.name, "chart", attempt)))
         for number in range(1, learner.candidates if attempt else min(learner.candidates, 2)):
             kept += (number,) * bool(learner.local_ansatz((*kept, number), _MOST_COEFFICIENTS))
-        best = steady.fit(flat, self._ansatz(kept), self._survey(), _STEPS[attempt], random)
-        spread = float(best.guide.look_at(pool := best.pool(_POOL // 2, 1.0, random)).local_rate.std())
+        best = steady.fit(
+            flat, lambda guide: guide.widened(self._ansatz(kept)), self._survey(), steady.STEPS[attempt], random
+        )
+        spread = float(best.guide.look_at((pools := best.pools(self._search.outposts, random))[0]).local_rate.std())
         return {
             "kept": np.array((0,) if best.guide.ansatz is flat.ansatz else kept, np.int64),
             "coefficients": best.guide.coefficients,
             "chart": best.guide.logs,
-            "pool": np.hstack([pool, best.pool(_POOL // 2, _FAR_REACHES, random)]),
-            "outposts": np.unique(np.hstack([self._search.outposts, best.undervalued(_WORST)]), axis=1),
+            "pool": np.hstack(pools),
+            "outposts": np.unique(np.hstack([self._search.outposts, best.undervalued]), axis=1),
             "gap": np.array(1 / max(best.pace / 4, spread)),
         }
 
     def _stages(self, duration: float) -> Arrays:
         learner, starts, flat, random = self._learner, self._search.typical, self._flat(), self._random
-        names = {flat.ansatz: (0,)}
-        for kept in ((0, 1), (0, 1, 2))[: (learner.candidates - 1) * (self._search.process.nodes <= _MOST_NODES)]:
-            names |= {ansatz: kept} if (ansatz := learner.local_ansatz(kept, _MOST_FOR_HORIZON)) else {}
+        names: dict[Ansatz, tuple[int, ...]] = {flat.ansatz: (0,)}
+        for number in range(1, learner.candidates * (self._search.process.nodes <= _MOST_NODES)):
+            ansatz = learner.local_ansatz(kept := (*list(names.values())[-1], number), _MOST_FOR_HORIZON)
+            names |= {ansatz: kept} if ansatz and not len(ansatz.features.cell_index) else {}
         stages = horizon.fit(flat, iter(names), starts, self._survey(), duration, random)
         drives = []
         for _, walkers, weights in horizon.forwards(stages, starts, random):
             seen = flat.look_at(walkers)
-            drives.append(np.average([np.abs(seen.rate - seen.escape) + np.abs(seen.potential), seen.escape], 1, weights))
+            drives.append(
+                np.average([np.abs(seen.rate - seen.escape) + np.abs(seen.potential), seen.escape], 1, weights)
+            )
         drive, pace = stages.spans @ np.array(drives[1:]) / duration
         return {
             "kept": np.array(names[stages.guides[0].ansatz]),
@@ -116,11 +129,11 @@ class Charting:
 
     def _survey(self) -> Words:
         seeds = np.hstack([self._search.typical, self._search.outposts])
-        return surveyed(self._search.process, self._grid, seeds, self._random)
+        return surveyed(self._flat(), seeds, self._random)
 
-    def _flat(self) -> Guide:
+    def _flat(self) -> ProcessGuide:
         ansatz = self._ansatz((0,))
-        return Guide(ansatz, np.zeros(ansatz.size), self._grid, np.zeros(self._grid.size))
+        return ProcessGuide(ansatz, np.zeros(ansatz.size), self._grid, np.zeros(self._grid.size))
 
     def _ansatz(self, kept: tuple[int, ...]) -> Ansatz:
         ansatz = self._learner.local_ansatz(kept)

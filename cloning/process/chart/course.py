@@ -14,19 +14,23 @@ from functools import partial
 
 import numpy as np
 
+from cloning.learnt.chart.guide import blend
 from cloning.population.course import Course, Stage, Strata
 from cloning.population.mover import Propagation, WalkerLayout
-from cloning.process.chart.fitting import Guide
-from cloning.process.chart.horizon import Stages, blend
+from cloning.process.chart.guide import ProcessGuide
+from cloning.process.chart.horizon import Stages
 from cloning.process.events import DEAD, FORCED, FREE, HELD
 from cloning.process.mover import ProcessMover
 from cloning.runtime.primitives import Floats, Indices, Words, derive_key, random_word
+
+Starts = Callable[[np.uint64, np.ndarray], Words]
 
 QUIET = 0.05
 """A start is quiet if a guided walker leaves it with less than this chance."""
 
 _SPREAD_IN_STEP = 0.25  # the variance of the log weights that one step may add
 _MOST_STRATA, _EVENNESS = 36, 0.25
+_GOLDEN = (math.sqrt(5) - 1) / 2
 _MOVED, _STAYING, _WAITING = range(3)
 
 
@@ -38,7 +42,7 @@ class StageMover:
     """
 
     inner: ProcessMover
-    change: Guide
+    change: ProcessGuide
     first: int
     steps: int
     total: int
@@ -92,9 +96,11 @@ def steps_of(stages: Stages) -> list[int]:
     return [max(1, math.ceil(spread / _SPREAD_IN_STEP)) for spread in 2 * stages.misfits * stages.spans]
 
 
-def charted_course(stages: Stages, starts: Callable[[np.uint64, np.ndarray], Words], is_quiet: bool) -> Course:
-    steps = steps_of(stages)
-    firsts, total, start = np.cumsum([0, *steps]).tolist(), sum(steps), stages.guides[0]
+def charted_course(stages: Stages, starts: Starts, listed: Words | None, is_quiet: bool) -> Course:
+    """`listed` has every start, if they are few and equally likely."""
+    steps, first = steps_of(stages), stages.guides[0]
+    firsts, total, size = np.cumsum([0, *steps]).tolist(), sum(steps), first.ansatz.tilted.process.words
+    starts, log_mean = (starts, None) if listed is None else _by_promise(first, listed)
 
     def mover(stage: int) -> StageMover:
         guide, change = stages.middle(stage), blend(stages.guides[stage + 1], 1.0, stages.guides[stage], -1.0)
@@ -102,13 +108,26 @@ def charted_course(stages: Stages, starts: Callable[[np.uint64, np.ndarray], Wor
         inner = ProcessMover(guide.ansatz.tilted, guide.tables, step, 0.0, placing)
         return StageMover(inner, change, firsts[stage], steps[stage], total, is_quiet)
 
-    movers = [mover(stage) for stage in range(len(steps))]
-    listed = [Stage(total - firsts[stage + 1], partial(movers.__getitem__, stage)) for stage in range(len(steps))]
-    size, (coarse, count) = start.ansatz.tilted.process.words, start.grid.coarsened(_MOST_STRATA)
-
     def coordinate(states: Words) -> Floats:
-        place = coarse[start.grid.points_of(states[:size])]
-        return np.where(states[size] == _MOVED, place, count - 1 + states[size].view(np.int64)) if is_quiet else place
+        place = coarse[first.grid.points_of(states[:size])].astype(np.float64)
+        return np.where(states[size] == _MOVED, place, count - 1.0 + states[size]) if is_quiet else place
 
-    strata = Strata(coordinate, np.arange(count + 1) + 0.5, 1.0 if is_quiet else _EVENNESS)
-    return Course(listed, strata=strata, first_weights=lambda walkers: start.logarithm(walkers[:size]))
+    def first_weights(walkers: Words) -> Floats:
+        return first.logarithm(walkers[:size]) if log_mean is None else np.full(walkers.shape[1], log_mean)
+
+    movers, (coarse, count) = [mover(stage) for stage in range(len(steps))], first.grid.coarsened(_MOST_STRATA)
+    in_turn = [Stage(total - firsts[stage + 1], partial(movers.__getitem__, stage)) for stage in range(len(steps))]
+    strata = Strata(coordinate, np.linspace(0.5, count + 0.5, count + 1), 1.0 if is_quiet else _EVENNESS)
+    return Course(in_turn, strata=strata, first_weights=first_weights)
+
+
+def _by_promise(guide: ProcessGuide, listed: Words) -> tuple[Starts, float]:
+    """Starts that are drawn evenly in proportion to h, and the logarithm of its mean, which they then all weigh."""
+    logarithms = guide.logarithm(listed)
+    running = np.cumsum(np.exp(logarithms - logarithms.max()))
+
+    def starts(key: np.uint64, walkers: np.ndarray) -> Words:
+        spread = (int(key) / 2**64 + walkers * _GOLDEN) % 1
+        return listed[:, np.searchsorted(running[:-1], spread * running[-1], side="right")]
+
+    return starts, float(logarithms.max() + math.log(running[-1] / len(running)))

@@ -5,14 +5,15 @@ is done again, since the first walkers miss any cascade that only the survey kno
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from cloning.process.chart.fitting import Guide, stepped
-from cloning.process.chart.walkers import moved_on, sample_of
+from cloning.learnt.chart.fitting import stepped
+from cloning.learnt.chart.guide import blend
+from cloning.learnt.chart.walkers import moved_on, sample_of
+from cloning.process.chart.guide import ProcessGuide
 from cloning.process.guide.ansatz import Ansatz
 from cloning.runtime.primitives import Floats, Words
 
@@ -27,14 +28,14 @@ class Stages(NamedTuple):
     """From the start on. `guides` has one at each end of every stage, and `misfits` are those of `Step`."""
 
     spans: Floats
-    guides: list[Guide]
+    guides: list[ProcessGuide]
     misfits: Floats
 
     @property
     def variance(self) -> float:
         return 2 * float(self.spans @ self.misfits)
 
-    def middle(self, stage: int) -> Guide:
+    def middle(self, stage: int) -> ProcessGuide:
         return blend(self.guides[stage], 0.5, self.guides[stage + 1], 0.5)
 
 
@@ -44,17 +45,17 @@ class Visit(NamedTuple):
     weights: Floats
 
 
-def blend(one: Guide, share: float, other: Guide, other_share: float) -> Guide:
-    coefficients = share * one.coefficients + other_share * other.coefficients
-    return replace(one, coefficients=coefficients, logs=share * one.logs + other_share * other.logs)
-
-
-def unguided(flat: Guide, duration: float, stages: int = _PILOT_STAGES) -> Stages:
+def unguided(flat: ProcessGuide, duration: float, stages: int = _PILOT_STAGES) -> Stages:
     return Stages(np.full(stages, duration / stages), [flat] * (stages + 1), np.zeros(stages))
 
 
 def fit(
-    flat: Guide, richer: Iterator[Ansatz], starts: Words, survey: Words, duration: float, random: np.random.Generator
+    flat: ProcessGuide,
+    richer: Iterator[Ansatz],
+    starts: Words,
+    survey: Words,
+    duration: float,
+    random: np.random.Generator,
 ) -> Stages:
     """Each of the `richer` is taken up in turn, for as long as the weights would still spread and it helps."""
     first = backwards(flat, forwards(unguided(flat, duration), starts, random), survey, duration, random)
@@ -79,13 +80,17 @@ def forwards(stages: Stages, starts: Words, random: np.random.Generator) -> list
         pace = float(np.maximum(seen.rate, seen.escape).mean())
         generations = int(np.clip(span * seen.local_rate.std(), 1, _PILOT_GENERATIONS))
         for _ in range(generations):
-            walkers, weights = moved_on(guide, walkers, weights, min(span / generations, _MOST_EVENTS * len(starts) / pace), pace, random)
+            walkers, weights = moved_on(
+                guide, walkers, weights, min(span / generations, _MOST_EVENTS * len(starts) / pace), pace, random
+            )
         log_weights = np.log(weights) + blend(later, 1.0, guide, -1.0).logarithm(walkers)
         visits.append(Visit(time + span, walkers, _weights(log_weights)))
     return visits
 
 
-def backwards(flat: Guide, visits: list[Visit], survey: Words, duration: float, random: np.random.Generator) -> Stages:
+def backwards(
+    flat: ProcessGuide, visits: list[Visit], survey: Words, duration: float, random: np.random.Generator
+) -> Stages:
     seen, times = flat.look_at(survey), np.array([visit.time for visit in visits])
     span = _FIRST_EVENTS / float(np.median(seen.rate + seen.escape + np.abs(seen.potential)) + seen.local_rate.std())
     span = max(span / 4, duration * _SHORTEST_SHARE / _LENGTHENING ** (_MOST_STAGES // 2))

@@ -7,7 +7,7 @@ too, by colour refinement (Weisfeiler and Leman, 1968).
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,19 +75,18 @@ class Sealer:
         counting = [-1 if rule.counting is None else rule.counting for rule in process.rules]
         ends = (tilted.rule[channels], tilted.channels.tail[channels], tilted.channels.head[channels])
         numbers = (*ends, before, after, counting, needs, sets, gains, offsets, process.tails[into])
-        self._rules = _Rules(
-            *(np.ascontiguousarray(each, np.int64) for each in numbers),  # type: ignore[arg-type]
-            weights[into],
-            colours,
-            _REFINEMENTS[len(weights) > _SPARSE * process.nodes],
-        )
+        arrays: list[Any] = [np.ascontiguousarray(each, np.int64) for each in numbers]
+        self._rules = _Rules._make([*arrays, weights[into], colours, _REFINEMENTS[len(weights) > _SPARSE * process.nodes]])
         self.work = _WORK_PER_CHANNEL * (len(channels) + process.nodes * len(sets))
 
     def classify(self, words: Words) -> Found:
         configurations, count = np.ascontiguousarray(self._tilted.process.unpacked(words)), words.shape[1]
-        found, kept = Found(np.empty(count, np.uint64), *np.empty((2, count), bool)), np.empty(len(self._channels), bool)
+        found, kept = (
+            Found(np.empty(count, np.uint64), *np.empty((2, count), bool)),
+            np.empty(len(self._channels), bool),
+        )
         for part in slices(count, self.work):
-            _classify(self._rules, configurations[part], kept, *(each[part] for each in found))
+            _classify(self._rules, configurations[part], kept, found.signatures[part], found.is_active[part], found.is_sealed[part])
         return found
 
     def open_channels(self, words: Words) -> Marks:
@@ -200,7 +199,11 @@ def _pool(rules: _Rules, kept: Marks, pool: Numbers) -> None:
         pool[node] = node
     for channel in range(len(kept)):
         rule = rules.rule[channel]
-        if kept[channel] and rules.before[rule, 0] != rules.after[rule, 0] and rules.before[rule, 1] != rules.after[rule, 1]:
+        if (
+            kept[channel]
+            and rules.before[rule, 0] != rules.after[rule, 0]
+            and rules.before[rule, 1] != rules.after[rule, 1]
+        ):
             a, b = rules.tail[channel], rules.head[channel]
             while pool[a] != pool[b]:
                 a, b = (a, b) if pool[a] > pool[b] else (b, a)

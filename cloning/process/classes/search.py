@@ -10,8 +10,8 @@ from itertools import count
 
 import numpy as np
 
+from cloning.learnt.chart.survey import drawn, key_from, some_jumps
 from cloning.population.population import Population
-from cloning.process.chart.survey import WHIM, drawn, key_from, levelled, some_jumps
 from cloning.process.classes.sealing import MOST_STATES, Sealer
 from cloning.process.guide.ansatz import Ansatz
 from cloning.process.mover import ProcessMover, from_pool
@@ -19,7 +19,7 @@ from cloning.process.process import Process
 from cloning.process.records import Tables
 from cloning.process.seeds import Seeds
 from cloning.process.tilting import TiltedProcess
-from cloning.process.wandering import wander
+from cloning.process.wandering import WHIM, levelled, wander
 from cloning.runtime.checkpointer import Arrays
 from cloning.runtime.primitives import Words, derive_key
 from cloning.runtime.ranks import Ranks
@@ -57,7 +57,7 @@ class ClassSearch:
         self._plain = plain = Ansatz(tilted)
         self._process, self._name = tilted.process, name
         self._seeds, self._random = Seeds(plain, name), np.random.default_rng(int(derive_key(name)))
-        self._tables, self._levelled = plain.tables(np.zeros(1)), levelled(self._process).tables(np.zeros(1))
+        self._tables, self._levelled = plain.tables(np.zeros(1)), levelled(self._process)
         self.sealer, self._found, self._trials = Sealer(plain.tilted), dict[int, _Class](), count()
         self._wanderers = int(np.clip(_WORK_PER_ROUND // self.sealer.work, _FEWEST_WANDERERS, _MOST_WANDERERS))
         self._span = max(1, self._process.nodes // 8)
@@ -115,7 +115,9 @@ class ClassSearch:
         a, b = random.integers(self._process.nodes, size=(2, third))
         swapped[rows, a], swapped[rows, b] = swapped[rows, b], swapped[rows, a]
         starts = np.hstack([self._process.packed(swapped), self._starts()[:, :third]])
-        jumps = np.append(some_jumps(self._process, third, random), some_jumps(self._process, 2 * third, random) - 1)
+        jumps = np.append(
+            some_jumps(self._process.nodes, third, random), some_jumps(self._process.nodes, 2 * third, random) - 1
+        )
         jumps[random.random(len(jumps)) < 0.1] *= 8
         moved = wander(self._levelled, np.hstack([members, starts]), jumps, key_from(random), WHIM)
         return moved, np.hstack([origins, starts])
@@ -128,7 +130,9 @@ class ClassSearch:
         seen, before = self._seeds.look_at(words), len(self._found)
         for column, (signature, is_active, is_sealed) in enumerate(zip(*self.sealer.classify(words), strict=True)):
             if seen.escape[column] and int(signature) not in self._found:
-                new = self._found[int(signature)] = _Class(words[:, column], origins[:, column], done, is_active, is_sealed)
+                new = self._found[int(signature)] = _Class(
+                    words[:, column], origins[:, column], done, is_active, is_sealed
+                )
                 if not is_active:
                     new.growth, new.error = -float(seen.escape[column] + seen.potential[column]), 0.0
         return len(self._found) > before
@@ -149,7 +153,7 @@ class ClassSearch:
         member, walkers, random = tried.member[:, np.newaxis], _WALKERS << doublings, self._random
         is_open = self.sealer.open_channels(member)
         tables, wandering = (_shut(each, is_open) for each in (self._tables, self._levelled))
-        jumps = some_jumps(self._process, 2 * walkers, random)
+        jumps = some_jumps(self._process.nodes, 2 * walkers, random)
         pool = wander(wandering, np.repeat(member, 2 * walkers, axis=1), jumps, key_from(random), WHIM)
         seen = self._seeds.look_at(pool, tables)
         diagonal = -seen.escape - seen.potential

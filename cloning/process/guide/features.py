@@ -54,7 +54,8 @@ def inspect(tables: Tables, layout: FeatureTables, size: int, words: Words) -> S
         results = features[part], drifts[part], scalars[part]
         _inspect(tables, walker, layout, np.ascontiguousarray(words[:, part]), *results, by_node, by_coefficient)
     features[:, 0] = drifts[:, 0] = 0.0
-    return Snapshot(features, drifts, *scalars.T[:_SCALARS].copy(), scalars[:, _SCALARS:])
+    rate, escape, potential, opened = scalars.T[:_SCALARS].copy()
+    return Snapshot(features, drifts, rate, escape, potential, opened, scalars[:, _SCALARS:])
 
 
 def local_terms(ansatz: Ansatz, coefficients: Floats, words: Words) -> Floats:
@@ -63,7 +64,10 @@ def local_terms(ansatz: Ansatz, coefficients: Floats, words: Words) -> Floats:
     if not coefficients.any():
         return total
     if layout.count_first.any() or len(layout.cell_index):
-        parts, tables = np.array_split(words, 1 + len(total) * ansatz.size // _NUMBERS_AT_ONCE, axis=1), ansatz.tables(0 * coefficients)
+        parts, tables = (
+            np.array_split(words, 1 + len(total) * ansatz.size // _NUMBERS_AT_ONCE, axis=1),
+            ansatz.tables(0 * coefficients),
+        )
         features = (inspect(tables, layout, ansatz.size, part).features for part in parts)
         return np.concatenate([(each * coefficients).sum(axis=1) for each in features])
     for part in slices(len(total), 16 * (layout.node_index.size + len(layout.pair_nodes))):
@@ -80,7 +84,10 @@ def _add_terms(layout: FeatureTables, coefficients: Floats, configurations: Stat
         for node in range(configurations.shape[1]):
             own += coefficients[layout.node_index[node, configurations[walker, node]]]
         for pair in range(len(layout.pair_nodes)):
-            a, b = configurations[walker, layout.pair_nodes[pair, 0]], configurations[walker, layout.pair_nodes[pair, 1]]
+            a, b = (
+                configurations[walker, layout.pair_nodes[pair, 0]],
+                configurations[walker, layout.pair_nodes[pair, 1]],
+            )
             own += coefficients[layout.pair_index[pair, a, b]]
         total[walker] = own
 

@@ -7,25 +7,21 @@ The best guide with a time t to go obeys ∂ ln h / ∂t = E, the local rate (Ch
 
 with θ any constant. As Δ grows this becomes Newton's method for the guide of long times.
 
-δ has a term at each point of the chart, and terms on nodes and links. Averaged at each point, the rates make a Markov
+δ has a term at each point of the chart, and terms on features. Averaged at each point, the rates make a Markov
 chain on the counts. That is solved outright, however slow it is, as in iterative aggregation (Koury, McAllister and
 Stewart, SIAM J. Alg. Disc. Meth. 5, 164, 1984). The other terms make least in squares what the chart must leave.
 Squares alone would reward shutting out whatever fits badly, so E is also made uncorrelated with their features.
 """
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import SuperLU, splu
 
-from cloning.process.chart.grid import Grid
-from cloning.process.guide.ansatz import Ansatz
-from cloning.process.guide.features import Snapshot, inspect, local_terms
-from cloning.process.records import Tables
+from cloning.learnt.chart.grid import Grid
+from cloning.learnt.chart.guide import Kind, Seen
 from cloning.runtime.primitives import Floats, Words
 
 _DAMPING, _RIDGE = 1e-2, 1e-7  # shares of a coefficient's own curvature, and of that of a change at every jump
@@ -33,34 +29,6 @@ _LONGEST_STRIDE, _GREATEST_COEFFICIENT = 1.5, 25.0
 _UNCORRELATED = 2.0  # the say of the features' covariance with E, against that of the squares
 _STILLEST = 1 / 8  # of the true escape rate; a guide that holds a walker for longer gives it no more say
 _FEWEST_SUBSTEPS, _MOST_SUBSTEPS = 4, 48
-
-
-@dataclass(frozen=True, eq=False)
-class Guide:
-    """`logs` is its term at each point of the `grid`, or empty if it has none."""
-
-    ansatz: Ansatz
-    coefficients: Floats
-    grid: Grid
-    logs: Floats
-
-    @cached_property
-    def charted(self) -> Ansatz:
-        return self.ansatz.with_chart(self.grid.tables(self.logs)) if len(self.logs) else self.ansatz
-
-    @cached_property
-    def tables(self) -> Tables:
-        return self.charted.tables(self.coefficients)
-
-    def look_at(self, words: Words) -> Snapshot:
-        return inspect(self.tables, self.ansatz.features, self.ansatz.size, words)
-
-    def logarithm(self, words: Words) -> Floats:
-        total = self.grid.interpolated(self.logs, words) if len(self.logs) else np.zeros(words.shape[1])
-        return total + local_terms(self.ansatz, self.coefficients, words)
-
-    def widened(self, ansatz: Ansatz) -> "Guide":
-        return replace(self, ansatz=ansatz, coefficients=np.pad(self.coefficients, (0, ansatz.size - self.ansatz.size)))
 
 
 class Sample(NamedTuple):
@@ -72,37 +40,37 @@ class Sample(NamedTuple):
     squared: Floats
 
 
-class Step(NamedTuple):
+class Step(NamedTuple, Generic[Kind]):
     """`stride` is the greatest change that it made in a coefficient.
 
     shares: by configuration, the guided process's time, as the chart sees it.
     misfit: the variance of E at a point over the pace, which is about half the rate at which log weights spread.
     """
 
-    guide: Guide
+    guide: Kind
     stride: float
     shares: Floats
     misfit: float
 
 
-def stepped(guide: Guide, sample: Sample, seen: Snapshot, span: float, is_steady: bool, boldness: float = 1.0) -> Step:
+def stepped(guide: Kind, sample: Sample, seen: Seen, span: float, is_steady: bool, boldness: float = 1.0) -> Step[Kind]:
     """By a time `span`, from a guide that has `seen` the sample. If it `is_steady`, that time only damps the step."""
     chain = _Aggregation(guide.grid, sample)
     change = boldness * chain.local_change(seen, span)
     coefficients = np.clip(guide.coefficients + change, -_GREATEST_COEFFICIENT, _GREATEST_COEFFICIENT)
-    change, guide = coefficients - guide.coefficients, replace(guide, coefficients=coefficients)
+    change, guide = coefficients - guide.coefficients, guide.changed(coefficients, guide.logs)
     seen, gains = guide.look_at(sample.words), seen.features @ change
     growth = chain.local_rates(seen)
     generator = chain.averaging @ chain.jumps(seen)
     generator += diags_array(chain.averaging @ (growth - gains / span * (not is_steady)))
-    ahead, behind = _propagated(generator, span, np.bincount(chain.place, sample.weights))
+    ahead, behind = _propagated(generator, span, np.bincount(chain.place, sample.weights).astype(np.float64))
     time = ahead * behind / (ahead @ behind)
     logs = guide.grid.gentle((guide.logs[chain.points] + np.log(ahead))[chain.nearest])
     shares = chain.stays * np.exp(np.clip(gains - (chain.averaging @ gains)[chain.place], -9, 9))
     shares *= (time / np.bincount(chain.place, shares))[chain.place] * (seen.escape > 0)
     within = (growth - (chain.averaging @ growth)[chain.place]) ** 2 / chain.paces(seen, span)
     misfit = float(np.average(within, weights=sample.squared))
-    return Step(replace(guide, logs=logs), float(np.abs(change).max()), shares, misfit)
+    return Step(guide.changed(coefficients, logs), float(np.abs(change).max()), shares, misfit)
 
 
 class _Aggregation:
@@ -116,30 +84,33 @@ class _Aggregation:
         self.stays = sample.averaged / np.bincount(self.place, sample.averaged)[self.place]
         self.averaging = csr_array((self.stays, (self.place, np.arange(count))), shape=(len(self.points), count))
 
-    def mean(self, seen: Snapshot, values: Floats) -> Floats:
+    def mean(self, seen: Seen, values: Floats) -> Floats:
         """Over the configurations in which a rule can fire."""
         weights = self._sample.averaged * (seen.escape > 0)
         return weights @ values / weights.sum()
 
-    def local_rates(self, seen: Snapshot) -> Floats:
+    def local_rates(self, seen: Seen) -> Floats:
         """A dead end is taken to lose its weight as fast as the others jump."""
         typical, pace = self.mean(seen, np.column_stack([seen.local_rate, seen.escape]))
         return np.where(seen.escape > 0, seen.local_rate, typical - pace)
 
-    def paces(self, seen: Snapshot, span: float) -> Floats:
+    def paces(self, seen: Seen, span: float) -> Floats:
         alive = np.maximum(seen.rate, _STILLEST * seen.escape) + 1 / span
         return np.where(seen.escape > 0, alive, self.mean(seen, seen.escape))
 
-    def jumps(self, seen: Snapshot, losing: Floats | float = 0.0) -> csr_array:
+    def jumps(self, seen: Seen, losing: Floats | float = 0.0) -> csr_array:
         """By configuration and point, the guided generator, less `losing` on its diagonal."""
         count = len(self.place)
         columns = np.column_stack([self.place, self._ahead.reshape(count, -1)])
         rates = (seen.rule_rates[..., np.newaxis] * self._shares).reshape(count, -1)
         rates[columns[:, 1:] == columns[:, :1]] = 0.0  # they would cancel, and round the slow ones away
-        entries, offsets = np.column_stack([-rates.sum(axis=1) - losing, rates]), np.arange(count + 1) * columns.shape[1]
+        entries, offsets = (
+            np.column_stack([-rates.sum(axis=1) - losing, rates]),
+            np.arange(count + 1) * columns.shape[1],
+        )
         return csr_array((entries.ravel(), columns.ravel(), offsets), shape=(count, len(self.points)))
 
-    def local_change(self, seen: Snapshot, span: float) -> Floats:
+    def local_change(self, seen: Seen, span: float) -> Floats:
         """That of the coefficients. θ is such that δ is 0 on average, so that a dead end is made less likely."""
         is_live, pace, growth = seen.escape > 0, self.paces(seen, span), self.local_rates(seen)
         losing = np.where(is_live, 1 / span, pace)

@@ -1,40 +1,24 @@
 """Configurations from all over the chart, found by wandering on from those at its emptiest points.
 
-The wanderers heed the rules and not the rates, so no barrier holds them (compare Ecoffet et al., Nature 590, 580, 2021).
+The wanderers heed what can happen and not how often, so no barrier holds them (compare Ecoffet et al., Nature 590, 580, 2021).
 """
-
-from dataclasses import replace
 
 import numpy as np
 
-from cloning.process.chart.grid import Grid
-from cloning.process.guide.ansatz import Ansatz
-from cloning.process.guide.features import inspect
-from cloning.process.process import Process
-from cloning.process.tilting import Numbers, tilted
-from cloning.process.wandering import wander
+from cloning.learnt.chart.grid import Numbers
+from cloning.learnt.chart.guide import Guide
 from cloning.runtime.primitives import Floats, Words
 
-WHIM = 3.0
 _WANDERERS, _FEWEST_ROUNDS, _MOST_ROUNDS = 512, 4, 24
 _KEPT, _FEWEST_AT_POINT = 768, 2
 
 
-def levelled(process: Process) -> Ansatz:
-    """That of the same rules, with every rate that is not 0 made 1. Their channels lie as the process's own do."""
-    rules = tuple(rule._replace(strength=np.sign(rule.strength), rates=np.sign(rule.rates)) for rule in process.rules)
-    plain = replace(process, weights=np.sign(process.weights), rules=rules, observables=(), entropies=())
-    return Ansatz(tilted(plain, np.empty(0)))
-
-
-def surveyed(process: Process, grid: Grid, seeds: Words, random: np.random.Generator) -> Words:
+def surveyed(flat: Guide, seeds: Words, random: np.random.Generator) -> Words:
     """About equally many at each point that the `seeds` lead to."""
-    plain, found, points = levelled(process), seeds, grid.points_of(seeds)
-    tables = plain.tables(np.zeros(1))
-    barren = 0
+    grid, found, points, barren = flat.grid, seeds, flat.grid.points_of(seeds), 0
     for done in range(1, _MOST_ROUNDS + 1):
-        parents = drawn(np.bincount(points)[points] ** -2.0, _WANDERERS, random)
-        new = wander(tables, found[:, parents], some_jumps(process, _WANDERERS, random), key_from(random), WHIM)
+        parents = drawn(1 / np.bincount(points)[points] ** 2, _WANDERERS, random)
+        new = flat.wandered(found[:, parents], some_jumps(grid.most, _WANDERERS, random), key_from(random))
         reached = grid.points_of(new)
         barren = barren + 1 if np.isin(reached, points).all() else 0
         found, points = np.hstack([found, new]), np.append(points, reached)
@@ -42,13 +26,14 @@ def surveyed(process: Process, grid: Grid, seeds: Words, random: np.random.Gener
             break
     for _ in range(_MOST_ROUNDS):  # for the points that wanderers pass through and never stop at
         ahead, shares = (each[points] for each in grid.after_firing)
-        if not (is_beside := (~np.isin(ahead, points) & (shares > 0.99)).any(axis=2)).any():
+        is_beside = np.asarray((~np.isin(ahead, points) & (shares > 0.99)).any(axis=2))
+        if not is_beside.any():
             break
         beside = drawn(is_beside.any(axis=1) / np.bincount(points)[points], 2 * _WANDERERS, random)
-        is_open = inspect(tables, plain.features, 1, found[:, beside]).rule_rates > 0
+        is_open = flat.look_at(found[:, beside]).rule_rates > 0
         if not len(parents := beside[(is_open & is_beside[beside]).any(axis=1)]):
             break
-        new = wander(tables, found[:, np.resize(random.permutation(parents), _WANDERERS)], 1, key_from(random), WHIM)
+        new = flat.wandered(found[:, np.resize(parents, _WANDERERS)], np.ones(_WANDERERS, np.int64), key_from(random))
         if not (is_new := ~np.isin(reached := grid.points_of(new), points)).any():
             break
         found, points = np.hstack([found, new[:, is_new]]), np.append(points, reached[is_new])
@@ -60,9 +45,9 @@ def surveyed(process: Process, grid: Grid, seeds: Words, random: np.random.Gener
     return found[:, order[ranks < most]]
 
 
-def some_jumps(process: Process, count: int, random: np.random.Generator) -> Numbers:
+def some_jumps(nodes: int, count: int, random: np.random.Generator) -> Numbers:
     """From one to a few for each node, evenly in their logarithm."""
-    return ((2.0 * process.nodes + 2) ** random.random(count)).astype(np.int64)
+    return ((2.0 * nodes + 2) ** random.random(count)).astype(np.int64)
 
 
 def drawn(odds: Floats, count: int, random: np.random.Generator) -> Numbers:

@@ -11,17 +11,18 @@ walkers, and is then mended.
 
 import numpy as np
 
-from cloning.population.mover import Propagation
-from cloning.process.chart.fitting import Guide, Sample
-from cloning.process.chart.survey import drawn, key_from
-from cloning.process.guide.features import Snapshot
-from cloning.process.mover import ProcessMover, from_pool
-from cloning.process.wandering import wander
+from cloning.learnt.chart.fitting import Sample
+from cloning.learnt.chart.guide import Guide, Seen
+from cloning.learnt.chart.survey import drawn, key_from
 from cloning.runtime.primitives import Floats, Words
 
 WALKERS = 512
 _TEMPER = 0.5
-_UNDERVALUED, _OVERVALUED, _IN_AVERAGES = 0.3, 0.002, 0.002  # what a surveyed configuration counts for, against a walker
+_UNDERVALUED, _OVERVALUED, _IN_AVERAGES = (
+    0.3,
+    0.002,
+    0.002,
+)  # what a surveyed configuration counts for, against a walker
 _LIGHTEST = 1e-250
 
 
@@ -36,10 +37,7 @@ def moved_on(
     """Resample walkers, and move them for a `time`. It is rough, since it only serves to learn."""
     odds = tempered(guide.grid.points_of(words), weights)
     parents = drawn(odds, WALKERS, random)
-    moved, log_weights = words.take(parents, axis=1), np.empty(WALKERS)
-    mover = ProcessMover(guide.ansatz.tilted, guide.tables, time, 0.0, from_pool(words), pace=pace, is_rough=True)
-    sums = np.zeros((mover.layout.sums, WALKERS))
-    mover.run(Propagation(key_from(random), 0, 1, 0, False), moved, sums, log_weights)
+    moved, log_weights = guide.moved(words.take(parents, axis=1), time, pace, key_from(random))
     log_weights += np.log(weights[parents] / odds[parents])
     if not (is_alive := log_weights > -1e11).any():
         return words, weights
@@ -48,10 +46,10 @@ def moved_on(
 
 def sample_of(
     guide: Guide, walkers: Words, weights: Floats, survey: Words, random: np.random.Generator
-) -> tuple[Sample, Snapshot]:
+) -> tuple[Sample, Seen]:
     count, own = walkers.shape[1], tempered(guide.grid.points_of(walkers), weights)
     own *= WALKERS / own.sum()
-    seen = guide.look_at(words := np.hstack([walkers, wander(guide.tables, walkers, 1, key_from(random)), survey]))
+    seen = guide.look_at(words := np.hstack([walkers, guide.jumped(walkers, key_from(random)), survey]))
     paces = seen.rate / (np.average(np.maximum(seen.rate, seen.escape / 8)[:count], weights=own))
     paces[seen.escape == 0] = 1.0
     # A jump brings its weight to the point that it leads to, and counts there as a walker of that weight would.

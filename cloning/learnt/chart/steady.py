@@ -5,15 +5,20 @@ The span of a step shrinks when two steps undo one another, which shows that the
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Generic
 
 import numpy as np
 
-from cloning.process.chart.fitting import Guide, Step, stepped
-from cloning.process.chart.survey import drawn
-from cloning.process.chart.walkers import WALKERS, moved_on, sample_of, tempered
-from cloning.process.guide.ansatz import Ansatz
+from cloning.learnt.chart.fitting import Step, stepped
+from cloning.learnt.chart.guide import Kind
+from cloning.learnt.chart.survey import drawn
+from cloning.learnt.chart.walkers import WALKERS, moved_on, sample_of, tempered
 from cloning.runtime.primitives import Floats, Words
+
+STEPS = 10, 24, 48
+"""The most in each attempt."""
 
 _GENERATIONS, _EVENTS = 6, 24  # between two steps, and of a walker in each
 _NEWCOMERS = 0.05  # the share of a point's weight that the survey is given, in case it has a fitter configuration
@@ -22,47 +27,65 @@ _SHRINKING, _GROWING, _LEAP = 0.4, 2.0, 500.0  # factors on the span
 _LONGEST_SPAN = 1e10  # in jumps, beyond which rounding would decide
 _AT_REST, _SLIGHT, _WILD = 0.15, 0.03, 2.0  # deviations of the change that a step makes in ln h
 _LEAST_BOLDNESS = 0.4
-_EXACT_ENOUGH = 1e-6  # the misfit over the pace
+_POOL, _FAR_REACHES, _WORST = 256, 0.5, 4  # the second is a power of the chart's law
+_EXACT_ENOUGH = 1e-16  # the misfit over the pace
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class Fitted(Generic[Kind]):
     """The `step` that gave the guide was fitted to `words`, the last of which are the survey."""
 
-    step: Step
+    step: Step[Kind]
     words: Words
     span: float
     pace: float
 
     @property
-    def guide(self) -> Guide:
+    def guide(self) -> Kind:
         return self.step.guide
 
-    def pool(self, count: int, power: float, random: np.random.Generator) -> Words:
-        """Drawn by a `power` of the guided process's time at each point of the chart."""
-        odds = tempered(self.guide.grid.points_of(self.words), self.step.shares, power)
-        return self.words[:, drawn(odds, count, random)]
+    def pools(self, outposts: Words, random: np.random.Generator) -> list[Words]:
+        """Typical configurations, and ones that reach further. Starts from the two agree once slow changes are over.
 
-    def undervalued(self, count: int) -> Words:
-        """Those with the highest local rates."""
+        Unless the chart is exact it may rank two phases wrongly, so the second has some from everywhere.
+        """
+        points = self.guide.grid.points_of(self.words)
+        typical, farther, anywhere = (
+            self.words.take(drawn(tempered(points, self.step.shares, power), _POOL, random), axis=1)
+            for power in (1.0, _FAR_REACHES, 0.0)
+        )
+        if not self.is_exact:
+            farther[:, 1::4] = anywhere[:, 1::4]
+            farther[:, 3::4] = outposts[:, np.arange(_POOL // 4) % outposts.shape[1]]
+        return [typical, farther]
+
+    @property
+    def is_exact(self) -> bool:
+        return self.step.misfit <= _EXACT_ENOUGH * self.pace
+
+    @property
+    def undervalued(self) -> Words:
+        """A few with the highest local rates, at different points."""
         seen = self.guide.look_at(self.words)
         order = np.argsort(-np.where(seen.escape > 0, seen.local_rate, -np.inf), kind="stable")
         points = self.guide.grid.points_of(self.words)[order]
-        return self.words[:, order[np.sort(np.unique(points, return_index=True)[1])[:count]]]
+        return self.words[:, order[np.sort(np.unique(points, return_index=True)[1])[:_WORST]]]
 
 
-def fit(flat: Guide, richer: Ansatz, survey: Words, most_steps: int, random: np.random.Generator) -> Fitted:
-    """With the terms of the `richer` ansatz, unless those of the `flat` guide prove to be all but exact."""
+def fit(
+    flat: Kind, enriched: Callable[[Kind], Kind], survey: Words, most_steps: int, random: np.random.Generator
+) -> Fitted[Kind]:
+    """The `flat` guide is `enriched` with more terms, unless its own prove to be all but exact."""
     seen = flat.look_at(survey)
-    pace = float(np.max(seen.rate + seen.escape + np.abs(seen.potential)))
+    pace = float(np.max(seen.rate + seen.escape + np.abs(seen.local_rate)))
     last = Fitted(Step(flat, math.inf, np.ones(survey.shape[1]), math.inf), survey, _EVENTS / pace, pace)
     last = _settled(last, survey, _FIRST_STEPS, random)
-    if last.step.misfit > _EXACT_ENOUGH * last.pace:
-        last = replace(last, step=last.step._replace(guide=last.guide.widened(richer)))
+    if not last.is_exact:
+        last = replace(last, step=last.step._replace(guide=enriched(last.guide)))
     return _settled(last, survey, most_steps, random)
 
 
-def _settled(last: Fitted, survey: Words, most_steps: int, random: np.random.Generator) -> Fitted:
+def _settled(last: Fitted[Kind], survey: Words, most_steps: int, random: np.random.Generator) -> Fitted[Kind]:
     guides, boldness = [last.guide] * 2, 1.0
     for _ in range(most_steps):
         sample, seen = sample_of(last.guide, *_walkers(last, survey, random), survey, random)
@@ -78,11 +101,11 @@ def _settled(last: Fitted, survey: Words, most_steps: int, random: np.random.Gen
         if is_over:
             return last
     recent = guides[-math.ceil(_AVERAGED_SHARE * most_steps) :]
-    mean = {name: np.mean([getattr(guide, name) for guide in recent], axis=0) for name in ("coefficients", "logs")}
-    return replace(last, step=last.step._replace(guide=replace(last.guide, **mean)))
+    coefficients, logs = np.mean([each.coefficients for each in recent], 0), np.mean([each.logs for each in recent], 0)
+    return replace(last, step=last.step._replace(guide=last.guide.changed(coefficients, logs)))
 
 
-def _walkers(last: Fitted, survey: Words, random: np.random.Generator) -> tuple[Words, Floats]:
+def _walkers(last: Fitted[Kind], survey: Words, random: np.random.Generator) -> tuple[Words, Floats]:
     """The chart's weights spare them the wait for its slow changes."""
     guide, words, weights = last.guide, last.words, last.step.shares.copy()
     points = guide.grid.points_of(words)
