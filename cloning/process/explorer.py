@@ -32,7 +32,7 @@ _FAR_BELOW = 4  # of its rough errors; a phase so far under the floor gets no mo
 _GENERATION_COST = 1.0  # of resampling, in events for each walker
 _EVENTS_BETWEEN_STRATA = 3
 _FEWEST_WALKERS, _EVEN = 48, 1e-6  # so few serve if the variance of log weight for each event is below that
-_PRECISION = 1e-12
+_PRECISION, _ROUNDING = 1e-12, 1e-13  # of a step's log weight; and a share of the pace that is no growth at all
 _LONGEST_STEP = 2000.0  # a walker that turns fast makes about as many events at each node
 
 
@@ -66,7 +66,7 @@ class ProcessExplorer(ProcessSearch):
         level, placing = own.scgf * step, from_pool(own.pool)
         mover = ProcessMover(ansatz.tilted, guide.tables, step, level, placing, True, move_cost, longest, pace)
         driven = float(np.abs(self._tilt * phase.means).sum()) + abs(phase.growth)
-        scales = np.append(driven or own.pace * self.unit, mean_scales(process) * self.unit)
+        scales = np.append(driven if driven > _ROUNDING * pace * self.unit else pace * self.unit, mean_scales(process) * self.unit)
         strength = float(np.abs(self._tilt) @ (self._at_events + self._per_time * max(time, step)))
         walkers = _FEWEST_WALKERS if spread_rate < _EVEN * pace and len(own.chart) else _SIZES.walkers
         return Setup(

@@ -29,6 +29,8 @@ from cloning.work import Work
 _FEWEST_REPLICAS = 16
 _FIRST_WALKERS, _FIRST_WALKERS_FOR_A_LAW = 512, 8192
 _LEAST_GROWTH, _MOST_GROWTH, _WORTHWHILE_GROWTH, _MARGIN = 4.0, 64.0, 1.5, 1.5  # of the walkers, from round to round
+_AMPLE_WALKERS, _LEAST_TOP_UP = 16_384, 1.2
+_HOPELESS = 4  # times the budget; a run whose noise would need more stops early
 _WIDEST_SPREAD = 0.5  # of ln Z between replicas; beyond it their mean is ruled by the few largest
 _DISCARDED = -1e11  # a ln Z below this is that of walkers that were all discarded
 _ALL_DISCARDED = "every walker failed or was lost, so the chance is too small for them to find; raise walkers or budget"
@@ -105,6 +107,11 @@ class Horizon:
     def next_plan(self, last: HorizonAssessment, work: int, left: float) -> Plan | None:
         if not self.sizes_itself or self.setup.caveats or not (last.failures or last.is_wide.any()):
             return None
-        wanted = np.clip(_MARGIN * np.max(last.half_widths / last.goal) ** 2, _LEAST_GROWTH, _MOST_GROWTH)
-        factor = min(wanted, left / work, MOST_WALKERS / last.plan.walkers)
+        needed, room = np.max(last.half_widths / last.goal) ** 2, min(left / work, MOST_WALKERS / last.plan.walkers)
+        if room < _MOST_GROWTH and np.max(last.budget.size_of(NOISE) / last.goal) ** 2 > _HOPELESS * left / work:
+            return None
+        if last.plan.walkers >= _AMPLE_WALKERS and not last.failures:  # More replicas waste none of the work so far.
+            replicas = math.ceil(last.plan.replicas * min(_LEAST_TOP_UP * needed, _LEAST_GROWTH, 1 + left / work))
+            return replace(last.plan, replicas=replicas) if _LEAST_TOP_UP < 1 + left / work else None
+        factor = min(np.clip(_MARGIN * needed, _LEAST_GROWTH, _MOST_GROWTH), room)
         return replace(last.plan, walkers=int(last.plan.walkers * factor)) if factor >= _WORTHWHILE_GROWTH else None

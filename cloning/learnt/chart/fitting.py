@@ -28,6 +28,7 @@ _DAMPING, _RIDGE = 1e-2, 1e-7  # shares of a coefficient's own curvature, and of
 _LONGEST_STRIDE, _GREATEST_COEFFICIENT = 1.5, 25.0
 _UNCORRELATED = 2.0  # the say of the features' covariance with E, against that of the squares
 _STILLEST = 1 / 8  # of the true escape rate; a guide that holds a walker for longer gives it no more say
+_LEAST = 1e-150
 _FEWEST_SUBSTEPS, _MOST_SUBSTEPS = 4, 48
 
 
@@ -62,14 +63,16 @@ def stepped(guide: Kind, sample: Sample, seen: Seen, span: float, is_steady: boo
     seen, gains = guide.look_at(sample.words), seen.features @ change
     growth = chain.local_rates(seen)
     generator = chain.averaging @ chain.jumps(seen)
-    generator += diags_array(chain.averaging @ (growth - gains / span * (not is_steady)))
-    ahead, behind = _propagated(generator, span, np.bincount(chain.place, sample.weights).astype(np.float64))
+    generator += diags_array(chain.averaging @ (growth - gains / span * (not is_steady) * (seen.escape > 0)))
+    is_live = chain.averaging @ (seen.escape > 0) > 0
+    ahead, behind, weights = np.full(len(is_live), _LEAST), np.zeros(len(is_live)), np.bincount(chain.place, sample.weights)
+    ahead[is_live], behind[is_live] = _propagated(generator[is_live][:, is_live], span, weights[is_live] + _LEAST)
     time = ahead * behind / (ahead @ behind)
     logs = guide.grid.gentle((guide.logs[chain.points] + np.log(ahead))[chain.nearest])
     shares = chain.stays * np.exp(np.clip(gains - (chain.averaging @ gains)[chain.place], -9, 9))
     shares *= (time / np.bincount(chain.place, shares))[chain.place] * (seen.escape > 0)
     within = (growth - (chain.averaging @ growth)[chain.place]) ** 2 / chain.paces(seen, span)
-    misfit = float(np.average(within, weights=sample.squared))
+    misfit = float(np.average(within, weights=sample.squared * is_live[chain.place]))
     return Step(guide.changed(coefficients, logs), float(np.abs(change).max()), shares, misfit)
 
 
@@ -140,7 +143,7 @@ def _propagated(generator: csr_array, span: float, weights: Floats) -> tuple[Flo
     ahead, behind = np.ones(len(growth)), weights
     for _ in range(substeps):
         ahead, behind = resolvent.solve(ahead), resolvent.solve(behind, trans="T")
-        ahead, behind = ((each / each.max()).clip(min=1e-150) for each in (ahead, behind))
+        ahead, behind = ((each / each.max()).clip(min=_LEAST) for each in (ahead, behind))
     return ahead, behind
 
 

@@ -24,7 +24,7 @@ def surveyed(flat: Guide, seeds: Words, random: np.random.Generator) -> Words:
         found, points = np.hstack([found, new]), np.append(points, reached)
         if barren > 1 and done >= _FEWEST_ROUNDS:
             break
-    for _ in range(_MOST_ROUNDS):  # for the points that wanderers pass through and never stop at
+    for _ in range(_MOST_ROUNDS):  # for the points that wanderers pass through, and dead ends, which they shun
         ahead, shares = (each[points] for each in grid.after_firing)
         is_beside = np.asarray((~np.isin(ahead, points) & (shares > 0.99)).any(axis=2))
         if not is_beside.any():
@@ -33,7 +33,8 @@ def surveyed(flat: Guide, seeds: Words, random: np.random.Generator) -> Words:
         is_open = flat.look_at(found[:, beside]).rule_rates > 0
         if not len(parents := beside[(is_open & is_beside[beside]).any(axis=1)]):
             break
-        new = flat.wandered(found[:, np.resize(parents, _WANDERERS)], np.ones(_WANDERERS, np.int64), key_from(random))
+        edge, once = found[:, np.resize(parents, _WANDERERS // 2)], np.ones(_WANDERERS // 2, np.int64)
+        new = np.hstack([flat.wandered(edge, once, key_from(random)), flat.jumped(edge, key_from(random))])
         if not (is_new := ~np.isin(reached := grid.points_of(new), points)).any():
             break
         found, points = np.hstack([found, new[:, is_new]]), np.append(points, reached[is_new])

@@ -47,7 +47,7 @@ class StageMover:
     steps: int
     total: int
     is_quiet: bool
-    level, move_cost, longest_interval = 0.0, 2.0, 1
+    level, move_cost, longest_interval = 0.0, 4.0, 1
 
     @property
     def layout(self) -> WalkerLayout:

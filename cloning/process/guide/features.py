@@ -70,24 +70,22 @@ def local_terms(ansatz: Ansatz, coefficients: Floats, words: Words) -> Floats:
         )
         features = (inspect(tables, layout, ansatz.size, part).features for part in parts)
         return np.concatenate([(each * coefficients).sum(axis=1) for each in features])
+    states = np.empty(len(layout.node_index), np.uint8)
     for part in slices(len(total), 16 * (layout.node_index.size + len(layout.pair_nodes))):
-        configurations = np.ascontiguousarray(ansatz.tilted.process.unpacked(words[:, part]))
-        _add_terms(layout, coefficients, configurations, total[part])
+        _add_terms(layout, coefficients, np.ascontiguousarray(words[:, part]), ansatz.tilted.process.bits, states, total[part])
     return total
 
 
 @kernel(_nrt=False)
-def _add_terms(layout: FeatureTables, coefficients: Floats, configurations: States, total: Floats) -> None:
+def _add_terms(layout: FeatureTables, coefficients: Floats, words: Words, bits: int, states: States, total: Floats) -> None:
     keep_loops_plain()
     for walker in range(len(total)):
         own = 0.0
-        for node in range(configurations.shape[1]):
-            own += coefficients[layout.node_index[node, configurations[walker, node]]]
-        for pair in range(len(layout.pair_nodes)):
-            a, b = (
-                configurations[walker, layout.pair_nodes[pair, 0]],
-                configurations[walker, layout.pair_nodes[pair, 1]],
-            )
+        for node in range(len(states)):
+            states[node] = words[node * bits >> 6, walker] >> unsigned(node * bits & 63) & unsigned((1 << bits) - 1)
+            own += coefficients[layout.node_index[node, states[node]]]
+        for pair in range(unsigned(len(layout.pair_nodes))):
+            a, b = states[layout.pair_nodes[pair, 0]], states[layout.pair_nodes[pair, 1]]
             own += coefficients[layout.pair_index[pair, a, b]]
         total[walker] = own
 
