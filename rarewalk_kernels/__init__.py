@@ -8,11 +8,12 @@ from typing import Any, TypeVar, overload
 import numba
 
 from rarewalk_kernels.cache import SealedCache
+from rarewalk_kernels.interruption import InterruptibleKernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Unless `fastmath` is given, a kernel inherits it from whichever caller is compiled first.
-_DEFAULTS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+_DEFAULTS = {"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True, "nogil": True}
 
 
 @overload
@@ -24,6 +25,8 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     if function is None:
         return partial(kernel, **options)
     compiled = numba.njit(function, **_DEFAULTS | options)
+    if not numba.config.DISABLE_JIT:
+        compiled.__class__ = InterruptibleKernel
     with suppress(RuntimeError, OSError):  # a read-only install compiles afresh in each process
         compiled._cache = SealedCache(function)
     return compiled
