@@ -14,6 +14,7 @@ from cloning.process.quota import Quota, quota_for
 from cloning.process.records import States, Tables, Walker, new_walker
 from cloning.process.tilting import TiltedProcess
 from cloning.runtime.primitives import Floats, Indices, Words
+from rarewalk_kernels.lazy import per_thread
 
 Placing = Callable[[int, np.uint64, np.ndarray], Words]
 """From a replica, a key and the numbers of some walkers to their first configurations."""
@@ -103,7 +104,7 @@ class ProcessMover:
     def _quota(self) -> Quota:
         return quota_for(self.tables)
 
-    @cached_property
+    @per_thread
     def _walker(self) -> Walker:
         return new_walker(self.tables)
 
