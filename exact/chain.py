@@ -1,7 +1,6 @@
 """A walk with its observables as plain arrays, and the set-up that all of its tilts share."""
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from exact.operator import Operator
 from exact.perron import bounds, first_guess, from_afar
 from exact.poisson import Poisson
 from exact.trial import Trial
+from rarewalk_kernels.lazy import once
 
 _VAST = 1e290
 
@@ -66,22 +66,22 @@ class Chain:
                 untilted = replace(untilted, holding=holding, toll=np.zeros(graph.nodes), has_hub=has_hub)
         self.untilted = replace(untilted, ticks=None if ends is None else ends.astype(np.float64))
 
-    @cached_property
+    @once
     def interior(self) -> Interior:
         assert self.ends is not None
         return Interior(self.graph, self.ends, self.planner.memory)
 
-    @cached_property
+    @once
     def largest_increments(self) -> Floats:
         return np.abs(self.increments).max(axis=1)
 
-    @cached_property
+    @once
     def largest_per_time(self) -> Floats:
         if self.per_time is None:
             return np.zeros(len(self.increments))
         return np.array([max(row.max(), -row.min()) for row in self.per_time])
 
-    @cached_property
+    @once
     def mixing_time(self) -> float:
         """Roughly, the steps that the standard walk on these weights takes to forget its start."""
         trial = Trial(replace(self.untilted, ticks=None, holding=None, toll=0.0), 0.0, np.zeros(self.graph.nodes))

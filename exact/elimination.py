@@ -9,7 +9,6 @@ Row i of the lower factor holds the nodes on the paths of the elimination tree f
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array
@@ -17,6 +16,7 @@ from scipy.sparse import csr_array, eye_array
 from exact.graph import Flags, Graph, Indices
 from exact.ordering import depth_and_width, minimum_degree_order, peel, without_diagonal
 from rarewalk_kernels import kernel
+from rarewalk_kernels.lazy import once
 
 BLOCK = np.uint64(4)  # Rows that are eliminated together.
 _SHORTEST_BLOCK_ROW = 12
@@ -48,7 +48,7 @@ class Plan:
     def is_complete(self) -> bool:
         return self.eliminated >= len(self.order) - 1
 
-    @cached_property
+    @once
     def opens_block(self) -> Flags:
         """The rows that start a `BLOCK` of rows whose columns beyond the block are all the same."""
         lengths = (self.starts[1:] - self.diagonals).astype(np.int64)
@@ -74,7 +74,7 @@ class Planner:
     def __init__(self, graph: Graph, memory: float = np.inf) -> None:
         self.graph, self.memory = graph, memory
 
-    @cached_property
+    @once
     def preferred(self) -> Plan:
         """The complete plan where it is cheaper than iterating, which takes longer the deeper the graph is."""
         if self.graph.is_huge:
@@ -83,7 +83,7 @@ class Planner:
         iterating = _ITERATIVE_WORK_PER_LINK_AND_LEVEL * self.graph.links * depth
         return self._complete(min(max(iterating, _NEGLIGIBLE_WORK), _MOST_WORK), hopeful=False) or self._partial()
 
-    @cached_property
+    @once
     def last_resort(self) -> Plan | None:
         """The complete plan, if it can be afforded at all."""
         if self.graph.is_huge:
@@ -94,12 +94,12 @@ class Planner:
         """As `last_resort`, without trying the others first. The graph may be in many pieces."""
         return self._complete(_MOST_WORK, hopeful=True)
 
-    @cached_property
+    @once
     def _neighbours(self) -> csr_array:
         links = self.graph.matrix(np.ones(self.graph.links, dtype=bool))
         return without_diagonal(links + links.T)
 
-    @cached_property
+    @once
     def _shape(self) -> tuple[float, int]:
         return depth_and_width(self._neighbours)
 

@@ -13,7 +13,6 @@ Every entry of the factors is then accurate relative to itself (Grassmann, Taksa
 """
 
 import math
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -22,6 +21,7 @@ from exact.elimination import BLOCK, Plan
 from exact.graph import Flags, Floats, Graph, Indices
 from rarewalk_kernels import kernel, regrouping_kernel
 from rarewalk_kernels.calls import items_per_call
+from rarewalk_kernels.lazy import once
 
 InLogs = Literal[True] | None
 
@@ -76,7 +76,7 @@ class Factors:
             return self.solve(source)
         return _solve_for_differences(source, self._defects, self._likeliest, *self.layout[:-1])
 
-    @cached_property
+    @once
     def _likeliest(self) -> Indices:
         return _heaviest_columns(self._defects, *self.layout[1:-1])
 

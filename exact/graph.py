@@ -1,12 +1,11 @@
 """The links that a walk runs on, and sums over the links out of each node."""
 
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from rarewalk_kernels import kernel, regrouping_kernel
+from rarewalk_kernels.lazy import once, per_thread
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -37,10 +36,13 @@ class Graph:
         self.links = len(heads)
         self.is_huge = kinds is not None and self.links > _HUGE
         """Whether there is room for only one array of numbers as long as the links."""
-        self.held: tuple[object, Floats] | None = None
-        """That array, after a token of its owner."""
 
-    @cached_property
+    @per_thread
+    def held(self) -> dict[object, Floats]:
+        """That array, by a token of its owner."""
+        return {}
+
+    @once
     def tails(self) -> Indices:
         return np.repeat(np.arange(self.nodes, dtype=np.int32), np.diff(self.offsets).astype(np.int64))
 

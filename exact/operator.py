@@ -15,11 +15,11 @@ own unit of time, so neither the user's unit nor the spread of the rates enters.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from exact.graph import Floats, Graph, Indices
+from rarewalk_kernels.lazy import once
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class Operator:
     def counts_time(self) -> bool:
         return self.ticks is None and self.holding is not None
 
-    @cached_property
+    @once
     def pace(self) -> float:
         """The fewest steps that any node takes in a unit of time, if θ is per unit time; else 1."""
         return 1 / float(self.holding.max()) if self.counts_time and self.holding is not None else 1.0
@@ -60,7 +60,7 @@ class Operator:
         """c for compiled loops: by link, or else an empty array and the value that all links share."""
         return np.empty(0) if self.ticks is None else self.ticks, float(self.counts_steps)
 
-    @cached_property
+    @once
     def can_tick(self) -> Floats | float:
         """1 at the nodes where ticks happen, and 0 at the rest."""
         return 1.0 if self.ticks is None else np.sign(self.graph.row_sums(self.ticks))
@@ -70,7 +70,7 @@ class Operator:
         base = self.graph.by_link(self.base)
         return base if self.row_logs is None else base + self.row_logs[self.graph.tails]
 
-    @cached_property
+    @once
     def log_weights(self) -> Floats:
         """ln p - s·o, by link."""
         return self.log_chances() + self.graph.by_link(self.bias)

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from exact import superlu
 from exact.graph import Flags, Indices
+from rarewalk_kernels.interruption import heed_interruption
 
 _ALWAYS_PEELED = 3  # These three are numbers of neighbours.
 _MOST_NEIGHBOURS = 8
@@ -80,5 +81,6 @@ def minimum_degree_order(neighbours: csr_array, width: int) -> Indices | None:
         dominant = (neighbours[rest][:, rest] + diags_array(1e3 * (degrees[rest] + 1.0))).tocsc()
         dominant.indices, dominant.indptr = dominant.indices.astype(np.int32), dominant.indptr.astype(np.int32)
         is_slow = dominant.nnz > _MANY_ENTRIES or width > _WIDE_LEVEL
-        rest = rest[np.argsort((superlu.ranks_from_child if is_slow else superlu.ranks_of)(dominant))]
+        places = superlu.ranks_from_child(dominant, heed_interruption) if is_slow else superlu.ranks_of(dominant)
+        rest = rest[np.argsort(places)]
     return np.concatenate([rest, np.flatnonzero(is_hub)])

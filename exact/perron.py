@@ -7,7 +7,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from exact.operator import Operator
 from exact.passages import best_route_guess, summed_guess
 from exact.poisson import SLACK_OVER_NOISE, Poisson, Response
 from exact.trial import Trial
+from rarewalk_kernels.lazy import once
 
 _NEAR = 1.0  # The misfit under which plain Newton steps are worth a try.
 _NARROW = 1e-8  # Relative to the SCGF.
@@ -40,7 +40,7 @@ class Perron:
     def trial(self) -> Trial:
         return self.equations.trial
 
-    @cached_property
+    @once
     def tick_rate(self) -> float:
         """Ticks for each step of the Doob walk."""
         if self.trial.operator.counts_steps:
@@ -53,7 +53,7 @@ class Perron:
         law = self.equations.occupation
         return self.trial.scgf + float(np.divide(law @ self.trial.excess, law @ self.trial.slope))
 
-    @cached_property
+    @once
     def doubt(self) -> float:
         """How far the trial's θ may be from the growth rate of the patch where its walk lives."""
         trial, law = self.trial, self.equations.occupation

@@ -1,7 +1,6 @@
 """What was found at one tilt, and whether it can be trusted."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from exact.chain import Chain
 from exact.cumulants import Expansion
 from exact.graph import Floats
 from exact.trial import Trial
+from rarewalk_kernels.lazy import once
 
 _BOUNDS_TOLERANCE = 1e-6
 _CUMULANT_TOLERANCES = 1e-6, 1e-4, 1e-3, 1e-3
@@ -72,7 +72,7 @@ class Point:
         leaving = self.steps * self._steps_per_time
         return self.chain.graph.kind_sums(leaving, self.trial.probability, self.chain.increments.shape[1])
 
-    @cached_property
+    @once
     def flaw(self) -> Flaw | None:
         if not self.converged:
             return Flaw("convergence", self.trial.misfit)
@@ -94,7 +94,7 @@ class Point:
         """Whether some mean is accurate only beside its observable's increments, and not beside itself."""
         return not all(each.errors[0] <= _CUMULANT_TOLERANCES[0] * each.turnover for each in self.expansions)
 
-    @cached_property
+    @once
     def _steps_per_time(self) -> float:
         return 1.0 if self.chain.per_time is None else 1 / float(self.steps @ self.trial.sojourn)
 

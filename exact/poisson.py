@@ -9,7 +9,6 @@ that rounding cannot rank count as cut off from one another. Complete factors al
 Partial factors precondition a Krylov method.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from exact.factors import Factors
 from exact.graph import Floats
 from exact.krylov import iterate
 from exact.trial import Trial
+from rarewalk_kernels.lazy import once
 
 SLACK_OVER_NOISE = 8
 
@@ -51,12 +51,12 @@ class _WalkFactors(Factors):
         super().__init__(trial.operator.graph, plan, trial.probability, diagonal, defects=defects)
         self._scgf, self._potential, self.start, self.ending = trial.scgf, trial.potential, start, ending
 
-    @cached_property
+    @once
     def visits(self) -> Floats:
         """How often the walk from the start meets each node."""
         return self.solve(self.start, transposed=True)
 
-    @cached_property
+    @once
     def lifetimes(self) -> Floats:
         """How many steps the walk from each node lasts."""
         return self.solve(np.ones(len(self.start)))
@@ -117,7 +117,7 @@ class Poisson:
         trial = self.trial
         return trial.operator.graph.multiply(trial.probability, values, transposed) - (1 - trial.staying) * values
 
-    @cached_property
+    @once
     def occupation(self) -> Floats:
         """The stationary law of the steps. Where patches are cut off from one another, one of the stationary laws."""
         if self.plan.is_complete:

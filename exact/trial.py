@@ -12,13 +12,13 @@ whose error is a rounding of x and not of 1. That form is used at the *calm* nod
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from exact.graph import LARGEST, ROUNDING, Flags, Floats, Indices, kind_of
 from exact.operator import Operator
 from rarewalk_kernels import kernel
+from rarewalk_kernels.lazy import once
 
 _CALM = 1e-3
 _SERIES_HOLDS = 5e-3  # Six terms of expm1 are exact to rounding below this.
@@ -53,8 +53,8 @@ class Trial:
         """Of each link. A huge graph holds the latest trial's alone, so an earlier one's is worked out again."""
         if self._probability is not None:
             return self._probability
-        graph = self.operator.graph
-        return graph.held[1] if graph.held and graph.held[0] is self._token else self._weigh()[0]
+        held = self.operator.graph.held
+        return held[self._token] if self._token in held else self._weigh()[0]
 
     def log_terms(self) -> Floats:
         """The logarithm of each term of the sums."""
@@ -72,19 +72,19 @@ class Trial:
             potential, remainder = _two_sum(potential, remainder + self.remainder)
         return Trial(self.operator, scgf, potential, remainder)
 
-    @cached_property
+    @once
     def sojourn(self) -> Floats:
         """The mean time that the next step takes, at each node; 1 in discrete time."""
         holding = self.operator.holding
         return np.ones(len(self.excess)) if holding is None else holding * np.exp(-self.log_totals)
 
-    @cached_property
+    @once
     def tick_chance(self) -> Floats:
         """At each node, the ticks that the next step is expected to bring."""
         graph, ticks = self.operator.graph, self.operator.ticks
         return self.sojourn if ticks is None else graph.row_dot(self.probability, ticks)
 
-    @cached_property
+    @once
     def slope(self) -> Floats:
         """How fast each excess falls as θ rises. In continuous time, along the chord to its zero."""
         if not self.operator.counts_time:
@@ -92,7 +92,7 @@ class Trial:
         shrinkage = -np.expm1(-self.excess)
         return self.sojourn * np.divide(self.excess, shrinkage, out=np.ones(len(shrinkage)), where=shrinkage != 0)
 
-    @cached_property
+    @once
     def misfit(self) -> float:
         """The largest excess, in size; infinite if the guess is not finite."""
         largest = float(np.abs(self.excess).max())
@@ -103,7 +103,7 @@ class Trial:
         """Whether some row is known to well under a rounding, which a subtraction would waste."""
         return bool(self.noise.min() < ROUNDING)
 
-    @cached_property
+    @once
     def strain(self) -> float:
         """The largest excess, in units of its own noise."""
         largest = float(np.max(np.abs(self.excess) / (self.noise + np.finfo(np.float64).tiny)))
@@ -137,7 +137,7 @@ class Trial:
 
     def _weigh(self) -> tuple[Floats, Floats | float, Floats, Flags]:
         operator, graph = self.operator, self.operator.graph
-        graph.held = None
+        graph.held.clear()
         row_logs = 0.0 if operator.row_logs is None else operator.row_logs
         stays: Floats | float = -np.inf
         if operator.holding is not None:
@@ -148,7 +148,7 @@ class Trial:
         staying = np.zeros(graph.nodes) if operator.holding is None else np.exp(stays - peaks)
         totals = graph.divide_by_totals(shares, staying)
         if graph.is_huge:
-            graph.held = self._token, shares
+            graph.held[self._token] = shares
         else:
             self._probability = shares
         return shares, 0.0 if operator.holding is None else staying / totals, peaks + row_logs + np.log(totals), is_calm

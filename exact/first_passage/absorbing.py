@@ -1,7 +1,6 @@
 """A chain with one absorbing node, the goal, cut down to the nodes that a successful passage can visit."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from exact.first_passage.blocks import Blocks
 from exact.graph import Flags, Floats, Graph, Indices
+from rarewalk_kernels.lazy import once
 
 
 class Jumps(NamedTuple):
@@ -38,22 +38,22 @@ class Absorbing:
     start: Floats
     memory: float
 
-    @cached_property
+    @once
     def escape(self) -> Floats:
         """1 at the goal."""
         return np.append((self.graph.row_sums(self.rates) + self.lost)[:-1], 1.0)
 
-    @cached_property
+    @once
     def chances(self) -> Floats:
         """Of each link, at the next jump."""
         return self.rates / self.escape[self.graph.tails]
 
-    @cached_property
+    @once
     def wins(self) -> Flags:
         """The links into the goal."""
         return self.graph.heads == self.graph.nodes - 1
 
-    @cached_property
+    @once
     def blocks(self) -> Blocks:
         return Blocks(self.graph, self.memory)
 

@@ -4,8 +4,6 @@ Only links within a block fill in, so an outbreak that cannot be undone costs on
 eliminated without subtraction (see `exact.factors`), so every entry of x is accurate relative to itself.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from exact.elimination import Plan, Planner
@@ -14,6 +12,7 @@ from exact.first_passage import Diverges
 from exact.graph import Floats, Graph, Indices
 from exact.process.classes import label_classes
 from rarewalk_kernels import kernel
+from rarewalk_kernels.lazy import once
 
 
 class Blocks:
@@ -27,13 +26,13 @@ class Blocks:
         self.within = self.labels[graph.tails] == self.labels[graph.heads]
         self.inside, self.between = graph.with_links(self.within), graph.with_links(~self.within)
 
-    @cached_property
+    @once
     def plan(self) -> Plan | None:
         """None if elimination cannot be afforded."""
         planner = Planner(self.inside, self._memory)
         return planner.complete() if (self.inside.tails != self.inside.heads).any() else planner.diagonal()
 
-    @cached_property
+    @once
     def rows(self) -> tuple[Indices, Indices]:
         """The plan's rows block by block, and where each block begins."""
         assert self.plan is not None

@@ -8,7 +8,6 @@ totals of the positive and the negative part of each observable.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
@@ -18,6 +17,7 @@ from exact.divergence import Growth, Interior
 from exact.graph import ROUNDING, Floats
 from exact.horizons import Totals, Unresolved
 from exact.horizons.passage_sums import PassageSums
+from rarewalk_kernels.lazy import once
 
 _STEADY = 1e-12
 
@@ -61,7 +61,7 @@ class Stretch:
             holding = None if holding is None else np.where(is_far, 0.0, holding)
             self._operator = replace(self._operator, ticks=self.ends.astype(np.float64), toll=toll, holding=holding)
 
-    @cached_property
+    @once
     def log_weights(self) -> Floats:
         return self._operator.log_weights_with_waits()
 

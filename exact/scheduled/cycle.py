@@ -1,7 +1,6 @@
 """A chain over one period: the jumps of each stage, and which states lead to which."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from exact.graph import Flags, Floats, Indices
 from exact.horizons import TooLarge
+from rarewalk_kernels.lazy import once
 
 EVERY_STAGE = LOST = -1
 MOST_JUMPS = 100_000_000
@@ -50,7 +50,7 @@ class Cycle:
     def period(self) -> float:
         return float(self.durations.sum())
 
-    @cached_property
+    @once
     def by_stage(self) -> tuple[Indices, Indices]:
         """The jumps of stage k are `members[offsets[k]:offsets[k + 1]]`, in the order of their tails."""
         count, is_steady = len(self.durations), self.stages == EVERY_STAGE
@@ -62,7 +62,7 @@ class Cycle:
         order = np.argsort(stages * self.states + self.tails[members], kind="stable")
         return np.searchsorted(stages[order], np.arange(count + 1)), members[order]
 
-    @cached_property
+    @once
     def graph(self) -> csr_array:
         """Its first vertices are the states as a period begins. One reaches another if some periods can take it there.
 
