@@ -22,6 +22,7 @@ class Settings:
     budget: the most walker-steps that one point may take while sizing itself.
     fluxes: whether to tally link fluxes, and spend spare budget on them. By default they are tallied on up to
         a million links, and refined on up to 5,000.
+    threads: the most that each rank uses. No digit depends on it.
     """
 
     seed: int
@@ -37,3 +38,4 @@ class Settings:
     sweeps: int | None = None
     budget: int | None = None
     fluxes: bool | None = None
+    threads: int = 1

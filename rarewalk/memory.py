@@ -1,10 +1,8 @@
 """Refusing at the start what cannot fit in memory."""
 
-from contextlib import suppress
-from pathlib import Path
-
 import psutil
 
+from rarewalk.control_groups import control_group_numbers
 from rarewalk.errors import InputError
 
 
@@ -14,6 +12,11 @@ def require_memory(needed: float, what: str) -> None:
         raise InputError(
             f"{what} would need about {needed / 2**30:,.1f} GiB of memory, and {free / 2**30:,.1f} GiB is free"
         )
+
+
+def copies_that_fit(size: float) -> int:
+    """In the memory that is free; at least one."""
+    return max(1, int(_free_memory() / max(size, 1)))
 
 
 def _free_memory() -> float:
@@ -40,12 +43,5 @@ def _address_space_limits() -> list[int]:
 
 
 def _control_group_limits() -> list[int]:
-    limits = []
-    with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            group = Path(line.rpartition(":")[2].lstrip("/"))
-            for folder in (group, *group.parents):
-                for file in (folder / "memory.max", "memory" / folder / "memory.limit_in_bytes"):
-                    with suppress(OSError, ValueError):
-                        limits.append(int(("/sys/fs/cgroup" / file).read_text()))
-    return limits
+    first_version = control_group_numbers("memory.limit_in_bytes", controller="memory")
+    return [limit for (limit,) in control_group_numbers("memory.max") + first_version]

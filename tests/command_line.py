@@ -54,7 +54,13 @@ def rarewalk(capsys):
 
 
 @pytest.fixture
-def signal_at(monkeypatch):
+def one_thread(monkeypatch):
+    """For tests that count polls or tasks, whose order among threads is a matter of chance."""
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+
+
+@pytest.fixture
+def signal_at(monkeypatch, one_thread):
     """Arranges for a real signal at the engine's n-th poll from now."""
     poll = JobCheckpointer.poll
 
@@ -72,7 +78,7 @@ def signal_at(monkeypatch):
 
 
 @pytest.fixture
-def stop_after(monkeypatch):
+def stop_after(monkeypatch, one_thread):
     """Arranges for a signal when so many tasks have finished."""
     finish = JobCheckpointer.finish
 

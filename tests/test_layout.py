@@ -11,8 +11,8 @@ ROOT = Path(__file__).resolve().parents[1]
 # Each part imports only from the layers before its own. Parts within braces know nothing of each other.
 LAYERS = {
     "rarewalk": [
-        {"engine_names", "errors", "version"},
-        {"checks", "memory"},
+        {"control_groups", "engine_names", "errors", "version"},
+        {"checks", "cores", "memory"},
         {"formulas"},
         {"networks"},
         {"problems"},

@@ -16,6 +16,7 @@ from cloning.population.snapshots import Snapshots
 from cloning.runtime.checkpointer import Arrays, Checkpointer, Request, Stopped
 from cloning.runtime.ranks import Ranks
 from cloning.runtime.stopping import map_unless_stopped
+from cloning.runtime.threads import Pace
 
 GENERATION_WORK = 3000
 """A generation's fixed cost, in walker-steps."""
@@ -111,7 +112,7 @@ class _Replica:
     def run(self) -> Arrays:
         plan, population, counters = self.plan, self.population, self.population.counters
         next_poll = overdue = 0.0
-        stage, reading = None, self.recorder.next_reading()
+        stage, reading, pace = None, self.recorder.next_reading(), Pace()
         while counters.time < plan.steps:
             if (work := work_of(plan.walkers, counters.walker_steps, counters.generations)) > plan.most_work:
                 break
@@ -119,6 +120,7 @@ class _Replica:
                 next_poll = work + _WORK_BETWEEN_POLLS * self.ranks.size
                 overdue = population.seconds + _SECONDS_BETWEEN_POLLS
                 self._poll()
+            pace.count()
             if stage is None or counters.time >= plan.steps - stage.left:
                 stage = self.course.stage_with(plan.steps - counters.time)
                 population.mover = stage.mover()

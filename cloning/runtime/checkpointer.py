@@ -2,6 +2,7 @@
 
 Each population is a pure function of its key, so a stopped run resumes by starting again and finding its work
 already done. Only the first rank of the group that owns a key calls `save`; any may call `load`.
+A rank's threads may all call at once, each with keys of its own. Only the one that started them may call MPI.
 """
 
 from collections.abc import Mapping
@@ -58,7 +59,7 @@ class Checkpointer:
         return None
 
     def poll(self) -> Request:
-        """Asked of every rank, some tens of times a second. After one `SAVE`, answer `GO_ON` until the next is due."""
+        """Asked by every thread, some tens of times a second. Answer each with one `SAVE` whenever that is due."""
         return Request.GO_ON
 
     def interruptible(self) -> AbstractContextManager[None]:

@@ -6,7 +6,7 @@
 import os
 import pickle
 import time
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cache, cached_property, partial
 from typing import Any, TypeVar
 
@@ -129,20 +129,26 @@ class Ranks:
             return group, self
         return group, self._subgroup(groups, lambda: None if groups == self.size else self.comm.Split(group, self.rank))
 
-    def map(self, work: Callable[[Item, "Ranks"], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    def map(
+        self,
+        work: Callable[[Item, "Ranks"], Outcome],
+        items: Sequence[Item],
+        map_own: Callable[[Callable[[Item], Outcome], Sequence[Item]], Iterable[Outcome]] = map,
+    ) -> list[Outcome]:
         """`work(item, ranks)` for every item, on every rank.
 
         Ranks take whole items while those last, since that costs no messages; the rest are done by groups.
+        `map_own` goes through a rank's whole items.
         """
         mine: dict[int, Outcome] = {}
-        done = 0
-        while done < len(items):
-            groups = min(self.size, len(items) - done)
-            group, ranks = self.split(groups)
-            outcome = work(items[done + group], ranks)
+        if whole := len(items) - len(items) % self.size:
+            own, (_, alone) = range(self.rank, whole, self.size), self.split(self.size)
+            mine.update(zip(own, map_own(lambda item: work(item, alone), [items[index] for index in own]), strict=True))
+        if whole < len(items):
+            group, ranks = self.split(len(items) - whole)
+            outcome = work(items[whole + group], ranks)
             if ranks.rank == 0:
-                mine[done + group] = outcome
-            done += groups
+                mine[whole + group] = outcome
         outcomes = {index: outcome for part in self.gather(mine) for index, outcome in part.items()}
         return [outcomes[index] for index in range(len(items))]
 

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from cloning.runtime.checkpointer import Checkpointer, Request, Stopped
 from cloning.runtime.ranks import Ranks
+from cloning.runtime.threads import map_on_threads
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -34,7 +35,10 @@ def on_every_rank(checkpointer: Checkpointer, ranks: Ranks, task: Callable[[], R
 def map_unless_stopped(
     checkpointer: Checkpointer, ranks: Ranks, task: Callable[[Item, Ranks], Result], items: Sequence[Item]
 ) -> list[Result]:
-    """`Ranks.map`. If it is stopped, `so_far` lists the finished results, and what the others had to show."""
+    """`Ranks.map`, with a rank's whole items on its threads.
+
+    If it is stopped, `so_far` lists the finished results, and what the others had to show.
+    """
     is_stopped = False
 
     def attempt(item: Item, group: Ranks) -> Any:
@@ -48,7 +52,21 @@ def map_unless_stopped(
             is_stopped = True
             return Stopped(stop.so_far)
 
-    results = ranks.map(attempt, items)
+    def side_by_side(attempt_alone: Callable[[Item], Any], own: Sequence[Item]) -> list[Any]:
+        nonlocal is_stopped
+        results: list[Any] = [Stopped()] * len(own)
+
+        def keep(place: int) -> None:
+            results[place] = attempt_alone(own[place])
+
+        try:
+            with checkpointer.interruptible():
+                map_on_threads(keep, range(len(own)))
+        except Stopped:
+            is_stopped = True
+        return results
+
+    results = ranks.map(attempt, items, side_by_side)
     if any(isinstance(result, Stopped) for result in results):
         shown = [result.so_far if isinstance(result, Stopped) else result for result in results]
         raise Stopped([result for result in shown if result is not None])

@@ -6,6 +6,7 @@ A link's record is one cell of the row's alias table (Walker, 1977): a threshold
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from cloning.population.mover import LINK_BITS
 from cloning.runtime.primitives import Floats, Indices, Words, keep_loops_plain
 from cloning.runtime.ranks import Ranks
 from cloning.stored.operator import Operator, StoredWalk, greatest_degree, row_weights
+from cloning.stored.rows import EXPONENTIAL_COST, map_on_rows
 from rarewalk_kernels import kernel
 
 LOG_RATIO = 2
@@ -57,7 +59,7 @@ def build_tables(walk: StoredWalk, operator: Operator, gauge: Floats, level: flo
     # Each machine builds its own copy, which is quicker than sending one.
     nodes = ranks.machine.part(operator.nodes)
     mine, my_links = slice(nodes.start, nodes.stop), slice(*operator.offsets[[nodes.start, nodes.stop]])
-    _fill_rows(operator, gauge, level, nodes.start, nodes.stop, *tables[:5])
+    map_on_rows(partial(_fill_rows, operator, gauge, level, *tables[:5]), operator, mine, EXPONENTIAL_COST)
     records = tables.node_numbers.reshape(operator.nodes, -1)
     for place, row in enumerate(node_rows):
         records[mine, LOG_RATIO + 1 + place] = walk.observables[row].values[mine]
@@ -72,13 +74,13 @@ def _fill_rows(
     operator: Operator,
     gauge: Floats,
     level: float,
-    first: int,
-    last: int,
     words: Words,
     numbers: NDArray[np.float32],
     stride: int,
     alias: Indices,
     others: NDArray[np.int32],
+    first: int,
+    last: int,
 ) -> None:
     keep_loops_plain()
     most = greatest_degree(operator.offsets)

@@ -26,6 +26,7 @@ from cloning.runtime.primitives import Floats, keep_loops_plain, prefetch
 from cloning.runtime.ranks import Ranks
 from cloning.stored.guide import Effort, Guide
 from cloning.stored.operator import Observable, Operator
+from cloning.stored.rows import map_on_rows
 from cloning.stored.sweeps import PREFETCH_DISTANCE, gauge_rows
 from rarewalk_kernels import kernel
 
@@ -134,7 +135,15 @@ class _LookAhead:
         if not self.in_place:
             self.table, self._spare = self._spare, source
         offsets, heads, mine = self.operator.offsets, self.operator.heads, self._mine
-        _average(offsets, heads, self._probability, self._kept, self._order, source, added, self.table, mine.start)
+
+        def average(first: int, last: int) -> None:
+            kept = self._kept[first - mine.start : last - mine.start]
+            _average(offsets, heads, self._probability, kept, self._order, source, added, self.table, first)
+
+        if self.in_place:  # each row reads those before it
+            average(mine.start, mine.stop)
+        else:
+            map_on_rows(average, self.operator, mine)
         self.ranks.publish(self.table)
 
 

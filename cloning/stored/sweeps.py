@@ -1,4 +1,4 @@
-"""Look-ahead sweeps h <- Wh over all links, shared among ranks.
+"""Look-ahead sweeps h <- Wh over all links, shared among ranks and threads.
 
 For any positive h, the least and greatest of (Wh)/h bound the growth rate of W (the Collatz-Wielandt
 formula; Horn and Johnson, Matrix Analysis, chapter 8), and each sweep tightens both. Sweeps run on plain numbers;
@@ -6,6 +6,7 @@ when those near the limits of a float they are folded into the gauge, which is l
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from cloning.runtime.primitives import Floats, prefetch
 from cloning.runtime.ranks import Ranks
 from cloning.stored.operator import Operator, greatest_degree, row_weights
+from cloning.stored.rows import EXPONENTIAL_COST, map_on_rows
 from rarewalk_kernels import kernel
 
 DAMPING_PERIOD = 4
@@ -59,7 +61,8 @@ class Sweeper:
         self._kept = self._growth * (1.0 if self.sweeps % DAMPING_PERIOD == 0 else _LEAST_KEPT)
         self._scale = 1 / (self._growth * self._greatest)
         self._values, self._previous = self._previous, self._values
-        extremes = _sweep_rows(
+        rows = partial(
+            _sweep_rows,
             self.operator.offsets,
             self.operator.heads,
             self._node_factor,
@@ -68,9 +71,8 @@ class Sweeper:
             self._values,
             self._kept,
             self._scale,
-            self._mine.start,
-            self._mine.stop,
         )
+        extremes = [max(each) for each in zip(*map_on_rows(rows, self.operator, self._mine), strict=True)]
         if self.ranks.size > 1:
             self.ranks.publish(self._values)
             extremes = self.ranks.gather_numbers(np.array(extremes)).max(axis=0).tolist()
@@ -142,9 +144,17 @@ def _sweep_rows(
     return -least_ratio, greatest_ratio, -least, greatest
 
 
-@kernel
 def gauge_rows(operator: Operator, gauge: Floats, first: int, probability: Floats, log_ratio: Floats) -> None:
     """For the rows from `first` on, fill in the guided walk's probabilities and ln((Wh)/h)."""
+
+    def fill(start: int, stop: int) -> None:
+        _gauge_rows(operator, gauge, start, probability, log_ratio[start - first : stop - first])
+
+    map_on_rows(fill, operator, slice(first, first + len(log_ratio)), EXPONENTIAL_COST)
+
+
+@kernel
+def _gauge_rows(operator: Operator, gauge: Floats, first: int, probability: Floats, log_ratio: Floats) -> None:
     weights = np.empty(greatest_degree(operator.offsets))
     for row in range(len(log_ratio)):
         total, log_ratio[row] = row_weights(operator, gauge, first + row, weights)

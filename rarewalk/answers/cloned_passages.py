@@ -75,7 +75,7 @@ class PassageCloner(BaseCloner):
         if why := self._bridge.obstacle(problem):
             raise InputError(no_chance(why)["reason"])
         try:
-            with self._blaming_model():
+            with self._running():
                 return [
                     self._bridge.trajectory(problem, self.engine.chain, leg)
                     for leg in self.engine.sample(vector, count)
@@ -102,7 +102,7 @@ class PassageCloner(BaseCloner):
         if why := self._bridge.obstacle(problem):
             return kind(tilt=named, **given, **no_chance(why))
         try:
-            with self._blaming_model():
+            with self._running():
                 return answer(self.engine.estimate(vector, precision, counted), is_finished=True)
         except Divergence as divergence:
             return kind(tilt=named, **given, **divergence_fields(problem, named, divergence.growth))

@@ -11,12 +11,13 @@ from cloning.errors import ModelFault
 from cloning.runtime.checkpointer import Checkpointer
 from cloning.runtime.primitives import Floats
 from cloning.runtime.ranks import Ranks
+from cloning.runtime.threads import using_threads
 from cloning.settings import Settings
 from rarewalk.answers.answer import Estimate
 from rarewalk.answers.horizon import Horizon
 from rarewalk.checks import require_whole
 from rarewalk.errors import InputError
-from rarewalk.memory import require_memory
+from rarewalk.memory import copies_that_fit, require_memory
 from rarewalk.problems.horizon import MOST_CLONED_STEPS, checked_length
 from rarewalk.problems.problem import Problem
 from rarewalk.problems.time_scales import require_time_scales
@@ -36,7 +37,8 @@ class BaseCloner(ABC):
         self.problem, self.settings = problem, settings
         self.ranks, self._checkpointer = ranks or Ranks(), checkpointer or Checkpointer()
         require_time_scales(problem, "cloning")
-        self._require_room(self._prepare())
+        self._require_room(needed := self._prepare())
+        self._threads = min(settings.threads, copies_that_fit(needed))  # each has a population of its own
 
     @abstractmethod
     def _prepare(self) -> int:
@@ -77,9 +79,11 @@ class BaseCloner(ABC):
         return vector, self.problem.by_name(vector)
 
     @contextmanager
-    def _blaming_model(self) -> Iterator[None]:
+    def _running(self) -> Iterator[None]:
+        """Encloses the engine's work, gives it its threads, and blames the model's faults on the input."""
         try:
-            with np.errstate(all="ignore"):  # The verdict tells of any overflow that matters.
+            # The verdict tells of any overflow that matters.
+            with using_threads(self._threads), np.errstate(all="ignore"):
                 yield
         except ModelFault as fault:
             if self.ranks.size > 1:

@@ -11,6 +11,7 @@ import numpy as np
 from cloning.runtime.ranks import Ranks
 from cloning.settings import Settings
 from rarewalk.checks import require_finite, require_switch, require_whole
+from rarewalk.cores import MOST_THREADS, default_threads
 from rarewalk.errors import InputError, nearest
 from rarewalk.networks.network import Floats
 from rarewalk.problems.passage import RELATIVE_TOLERANCES
@@ -25,11 +26,12 @@ _RANGES = {
     "lag": (1, 10**8),
     "sweeps": (0, 10**9),
     "budget": (1, 10**18),
+    "threads": (1, MOST_THREADS),
 }
 
 
 def checked_settings(problem: Problem, ranks: Ranks, given: Mapping[str, Any]) -> Settings:
-    """Collective, since a seed that is not given is drawn on one rank."""
+    """Collective, since a seed that is not given is drawn on one rank, and the ranks share out the cores."""
     known = [field.name for field in fields(Settings) if field.name != "relative"]
     defaults = RELATIVE_TOLERANCES if problem.passage and not problem.dynamics.stored_links else {}
     values = {**defaults, **{name: value for name, value in given.items() if value is not None}}
@@ -51,6 +53,7 @@ def checked_settings(problem: Problem, ranks: Ranks, given: Mapping[str, Any]) -
         raise InputError(f"a {problem.dynamics.title} needs the guide that sweeps give; leave guide and sweeps out")
     if "seed" not in values:
         values["seed"] = ranks.broadcast(secrets.randbits(32))
+    values.setdefault("threads", default_threads(ranks))
     return Settings(**values, relative=problem.units.continuous and "tolerance" not in values)
 
 

@@ -48,6 +48,7 @@ def clone(problem: Problem, tilt: Mapping[str, float] | None = None, *, comm: An
     - `guide`: "auto", "none", or a positive number for each node, as a mapping, an array or a node column's name.
     - `sweeps`: the most sweeps over the links for the guide and the bounds; 0 turns both off.
     - `fluxes`: whether to tally link fluxes; up to a million links.
+    - `threads`: the number for each rank; its share of the cores that the job may use. No digit depends on it.
     """
     return make_cloner(problem, comm, **settings).clone(tilt)
 
@@ -119,7 +120,7 @@ class Cloner(BaseCloner):
                 raise Stopped(stop.so_far and as_estimate(self.problem, self.settings, stop.so_far)) from None
         answer = partial(estimate_from, self.problem, self.settings, named)
         try:
-            with self._blaming_model():
+            with self._running():
                 return answer(self.engine.estimate(vector, precision), is_finished=True)
         except Divergence as divergence:
             return Estimate(tilt=named, **divergence_fields(self.problem, named, divergence.growth))
@@ -170,7 +171,7 @@ class Cloner(BaseCloner):
                 return Outcome([str(excess)], sizes_itself=False)
 
         try:
-            with self._blaming_model():
+            with self._running():
                 outcome = engine.horizon(vector, length, origin, counted)
                 if outcome.assessment:
                     require_whole_totals(outcome.assessment.totals, distribution)
@@ -202,7 +203,7 @@ class Cloner(BaseCloner):
         (length,) = self._length(steps, duration).values()
         walkers = max(self.settings.walkers or 2048, 4 * count)
         try:
-            with self._blaming_model():
+            with self._running():
                 if problem.units.continuous:
                     paths = self.engine.jump_paths(vector, count, length, walkers)
                     return [bridge.trajectory(problem, path, length) for path in paths]

@@ -32,6 +32,7 @@ from rarewalk.networks.network import Floats
 from rarewalk.problems.horizon import integer_increments
 from rarewalk.problems.problem import Problem, Tilt, require_problem
 from rarewalk.problems.time_scales import require_time_scales
+from rarewalk_kernels.lazy import lock_of
 
 _chains: WeakKeyDictionary[Problem, Chain] = WeakKeyDictionary()
 
@@ -51,7 +52,8 @@ class Solver:
         require_problem(problem)
         require_time_scales(problem, "exact")
         self.problem = problem
-        self._solver = solver_for(problem)(problem, higher_cumulants=higher_cumulants)
+        with lock_of(problem, "set-up"):  # which solvers share
+            self._solver = solver_for(problem)(problem, higher_cumulants=higher_cumulants)
 
     def solve(self, tilt: Tilt = None) -> Solution:
         """As `solve`. The answer depends on earlier calls only within the solves' tolerances."""

@@ -11,6 +11,7 @@ import click
 
 from rarewalk.cli.durations import seconds
 from rarewalk.cli.messages import say
+from rarewalk.cores import MOST_THREADS
 from rarewalk.version import __version__
 
 _PATH = click.Path(path_type=Path, readable=False)
@@ -49,6 +50,12 @@ _JOB_PARAMETERS = (
         "--wall-time", metavar="TIME", type=_seconds, help="Stop with a checkpoint before TIME: 3600, 1h or 01:00:00."
     ),
     _overwrite_option,
+    click.option(
+        "--threads",
+        metavar="N",
+        type=click.IntRange(1, MOST_THREADS),
+        help="For each rank.  [default: its share of the cores]",
+    ),
     click.option("--progress/--no-progress", default=None, help="Show a progress bar.  [default: on a terminal]"),
 )
 

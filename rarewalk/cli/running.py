@@ -23,6 +23,7 @@ class _OtherRank(Console):
 def run_command(command: str, *, as_json: bool, wall_time: float | None, progress: bool | None, **given: Any) -> Status:
     with StopSwitch(wall_time) as stop:
         # The slow imports come after the switch is set, so that an early signal is not fatal.
+        from cloning.runtime.blas import serial_blas
         from cloning.runtime.ranks import Ranks
         from rarewalk.cli.terminal import Terminal
         from rarewalk.jobs.collective import Failures
@@ -35,7 +36,8 @@ def run_command(command: str, *, as_json: bool, wall_time: float | None, progres
         stop.join(comm)
         console = Terminal(as_json=as_json, progress=progress) if ranks.rank == 0 else _OtherRank()
         try:
-            return run_job(order, ranks, stop, console)
+            with serial_blas():  # one that is built on OpenMP heeds no variable of its own
+                return run_job(order, ranks, stop, console)
         except BaseException as error:
             failures.end_job(partial(explain, error), status_of(error))
             return status_of(error)

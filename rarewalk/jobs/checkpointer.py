@@ -1,11 +1,13 @@
 """One rank's checkpointer: it decides when finished points and unfinished populations go into the checkpoint."""
 
+import threading
 import time
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 
 from cloning.runtime.checkpointer import Arrays, Checkpointer, Request
 from cloning.runtime.ranks import Ranks
+from cloning.runtime.threads import shows_progress
 from rarewalk.jobs.checkpoint import Checkpoint, Identity
 from rarewalk.jobs.console import Console
 from rarewalk.jobs.stopping import StopSwitch
@@ -30,6 +32,8 @@ class JobCheckpointer(Checkpointer):
         self._unwritten_populations: dict[str, Arrays] = {}
         self._faults: dict[str, OSError] = {}
         self._has_warned = False
+        self._lock = threading.RLock()
+        self._saves_due, self._thread = 0, threading.local()
 
     @property
     def fault(self) -> str | None:
@@ -46,11 +50,12 @@ class JobCheckpointer(Checkpointer):
 
     def finish(self, records: Mapping[str, Record]) -> None:
         """Keep finished points. Only one rank of a group brings them, but all call this."""
-        self.finished |= records
-        self._unwritten_points |= records
-        self._unwritten_populations.clear()
-        self._faults.clear()
-        self._flush_if_due()
+        with self._lock:
+            self.finished |= records
+            self._unwritten_points |= records
+            self._unwritten_populations.clear()
+            self._faults.clear()
+            self._flush_if_due()
 
     def flush(self) -> None:
         if self._unwritten_points:
@@ -78,8 +83,9 @@ class JobCheckpointer(Checkpointer):
 
     def save(self, key: str, arrays: Arrays, *, finished: bool) -> None:
         if finished:
-            self._unwritten_populations[key] = {name: array.copy() for name, array in arrays.items()}
-            self._flush_if_due()
+            with self._lock:
+                self._unwritten_populations[key] = {name: array.copy() for name, array in arrays.items()}
+                self._flush_if_due()
             return
         with self._writing(key):
             self._write_population(key, arrays)
@@ -112,17 +118,21 @@ class JobCheckpointer(Checkpointer):
     def poll(self) -> Request:
         if self.is_asked_to_stop:
             return Request.STOP
-        if time.monotonic() - self._last_snapshot < self._period:
-            return Request.GO_ON
-        self.flush()
-        self._last_snapshot = time.monotonic()
-        return Request.SAVE
+        with self._lock:
+            heard = getattr(self._thread, "saves_due", self._saves_due)
+            if time.monotonic() - self._last_snapshot >= self._period:
+                self.flush()
+                self._last_snapshot = time.monotonic()
+                self._saves_due += 1
+            self._thread.saves_due = self._saves_due
+            return Request.SAVE if heard < self._saves_due else Request.GO_ON
 
     def interruptible(self) -> AbstractContextManager[None]:
         return self._stop.interruptible()
 
     def report(self, stage: str, fraction: float) -> None:
-        self._console.show_stage(stage, fraction)
+        if shows_progress():
+            self._console.show_stage(stage, fraction)
 
     def _write_population(self, key: str, arrays: Arrays, pieces: Collection[str] = ()) -> None:
         """The pieces of earlier snapshots are of no use once this file has replaced theirs."""
@@ -137,12 +147,13 @@ class JobCheckpointer(Checkpointer):
 
     @contextmanager
     def _writing(self, what: str) -> Iterator[None]:
-        try:
-            with self._stop.interruptible(False):
-                yield
-            self._faults.pop(what, None)
-        except OSError as error:
-            self._faults[what] = error
-            if not self._has_warned:
-                self._console.warn(f"cannot write to {self._checkpoint.folder} ({self.fault}); earlier files stay")
-            self._has_warned = True
+        with self._lock:
+            try:
+                with self._stop.interruptible(False):
+                    yield
+                self._faults.pop(what, None)
+            except OSError as error:
+                self._faults[what] = error
+                if not self._has_warned:
+                    self._console.warn(f"cannot write to {self._checkpoint.folder} ({self.fault}); earlier files stay")
+                self._has_warned = True

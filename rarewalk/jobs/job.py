@@ -11,6 +11,7 @@ from typing import Any
 from cloning.runtime.checkpointer import Stopped
 from cloning.runtime.ranks import Ranks
 from rarewalk.answers.answer import Answer
+from rarewalk.cores import default_threads
 from rarewalk.jobs import provenance
 from rarewalk.jobs.assembling import assembled, with_typical
 from rarewalk.jobs.checkpoint import Checkpoint, Identity
@@ -91,7 +92,9 @@ class _Job:
         self.run = self.run.with_seed(start.identity.seed)
         period = self.run.cloning.checkpoint_seconds
         checkpointer = JobCheckpointer(Checkpoint(start.folder), start.identity, period, self.stop, self.console)
-        scan = Scan(self.run, self.problems, self.grid, self.detail, checkpointer, self.console)
+        share = default_threads(self.ranks)  # collective, so also on a rank that was given a number
+        threads = self.order.threads or self.run.cloning.threads or share
+        scan = Scan(self.run, self.problems, self.grid, self.detail, checkpointer, self.console, threads)
         self.done = self.ranks.broadcast(set(self.records))
         scan.compile_ahead(self.order.engines, self.ranks)
         is_finished = all(self._answer_all(engine, scan, checkpointer) for engine in self.order.engines)

@@ -14,7 +14,7 @@ _LAUNCHERS = (
     ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 )
 _LAUNCHERS_WITHOUT_SIZE = ("PALS_RANKID", "PMIX_RANK", "PMI_ID")
-_THREAD_COUNTS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
+_THREAD_COUNTS = ("OPENBLAS", "MKL", "BLIS", "NUMBA")
 FARM_ADVICE = "to run each task as a job of its own, set RAREWALK_SERIAL=1"
 
 
@@ -42,7 +42,10 @@ def is_under_srun() -> bool:
 
 
 def use_one_thread() -> None:
-    """Call before NumPy loads. Serial runs do so too, since a threaded BLAS would sum in another order."""
+    """Call before NumPy loads. Serial runs do so too, since a threaded BLAS would sum in another order.
+
+    OMP_NUM_THREADS stays as it is, since our own threads heed it.
+    """
     os.environ.update({f"{library}_NUM_THREADS": "1" for library in _THREAD_COUNTS}, VECLIB_MAXIMUM_THREADS="1")
 
 
@@ -55,7 +58,7 @@ def connect() -> Any:
     library, version = mpi.get_vendor()
     if not _is_plainly_foreign(library, version):
         if not mpi.Is_initialized():
-            mpi.Init()
+            mpi.Init_thread(mpi.THREAD_FUNNELED)
         world = mpi.COMM_WORLD
         if world.Get_size() > 1:
             _leave_the_cache_to_two_ranks(world.Get_rank())

@@ -29,6 +29,7 @@ class Order:
     out: Path | None = None
     resume: bool = False
     overwrite: bool = False
+    threads: int | None = None
 
     @property
     def engines(self) -> tuple[str, ...]:

@@ -69,7 +69,7 @@ def fingerprint_of_values(run: RunFile, order: Order, problem: Problem) -> str:
 
 def _question(run: RunFile, order: Order) -> dict[str, Any]:
     """Files count by their contents, so a job may move. Defaults do not count, so later releases may add keys."""
-    neutral = {"network": {"file", "model", "node_table"}, "cloning": {"seed", "checkpoint_seconds"}}
+    neutral = {"network": {"file", "model", "node_table"}, "cloning": {"seed", "threads", "checkpoint_seconds"}}
     question = run.model_dump(exclude_defaults=True, exclude=neutral | dict.fromkeys(_unused_tables(run, order), True))
     if run.units.continuous and not run.has_relative_tolerance and "cloning" in order.engines:
         question.setdefault("cloning", {})["tolerance"] = run.cloning.tolerance

@@ -1,6 +1,7 @@
-"""Shares a run's points among the ranks, for each engine in turn."""
+"""Shares a run's points among the ranks, for each engine in turn. The exact engine's also go on threads."""
 
 import math
+import threading
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from copy import copy
@@ -11,6 +12,8 @@ from typing import Any
 
 from cloning.runtime.checkpointer import Stopped
 from cloning.runtime.ranks import Ranks
+from cloning.runtime.stopping import map_unless_stopped
+from cloning.runtime.threads import shows_progress, using_threads
 from rarewalk.analysis.constraints import cloning_designer, find_design
 from rarewalk.answers.answer import Answer, Estimate, Solution
 from rarewalk.answers.horizon import Horizon
@@ -19,7 +22,7 @@ from rarewalk.jobs.checkpointer import JobCheckpointer
 from rarewalk.jobs.collective import on_first_rank
 from rarewalk.jobs.console import Console
 from rarewalk.jobs.detail import Detail
-from rarewalk.jobs.workers import exact_workers
+from rarewalk.jobs.workers import exact_threads, exact_workers
 from rarewalk.problems.problem import Problem
 from rarewalk.results.point import ONLY_HORIZON
 from rarewalk.results.records import Record, to_record
@@ -65,11 +68,13 @@ class Scan:
         detail: Detail,
         checkpointer: JobCheckpointer,
         console: Console,
+        threads: int,
     ) -> None:
         self._run, self._problems, self._grid, self._detail = run, problems, grid, detail
-        self._checkpointer, self._console = checkpointer, console
+        self._checkpointer, self._console, self._threads = checkpointer, console, threads
         self._cloners: dict[tuple[Parameters, Ranks], Any] = {}
         self._in_hand: dict[Parameters, Problem] = {}
+        self._problems_kept, self._lock = 1, threading.Lock()
         self._stopped = False
         self.unfinished: dict[str, Record] = {}
         """What a stopped point has to show. It never enters the checkpoint."""
@@ -83,7 +88,8 @@ class Scan:
 
         def attempt(place: int, group: Ranks) -> None:
             begins = 1 - (len(left) - place) / len(tasks)
-            self._console.show_task(begins, min(1.0, begins + ranks.size / group.size / len(tasks)))
+            if shows_progress():
+                self._console.show_task(begins, min(1.0, begins + ranks.size / group.size / len(tasks)))
             self._attempt(self._solve if engine == "exact" else self._clone, left[place], group)
 
         with self._console.progress(engine):
@@ -94,9 +100,13 @@ class Scan:
                 for place in range(len(left)):
                     if workers[place % len(workers)] == ranks.rank:
                         attempt(place, Ranks())
+            elif engine == "exact":
+                threads = self._problems_kept = exact_threads(self._threads, ranks, self._problems.values())
+                with using_threads(threads), suppress(Stopped):  # which the missing points tell of
+                    map_unless_stopped(self._checkpointer, ranks, attempt, range(len(left)))
             else:
                 ranks.map(attempt, range(len(left)))
-        self._cloners = {}
+        self._cloners, self._problems_kept = {}, 1
 
     def compile_ahead(self, engines: Sequence[str], ranks: Ranks) -> None:
         """The second rank compiles a later engine, while the first compiles the one that it is using."""
@@ -193,9 +203,11 @@ class Scan:
         return {key: self._record(index, "cloning", estimate, horizon)} if group.rank == 0 else {}
 
     def _problem(self, parameters: Parameters) -> Problem:
-        if parameters not in self._in_hand:
-            self._in_hand, self._cloners = {parameters: working_copy(self._problems, parameters)}, {}
-        return self._in_hand[parameters]
+        with self._lock:
+            if parameters not in self._in_hand:
+                latest = [*self._in_hand.items(), (parameters, working_copy(self._problems, parameters))]
+                self._in_hand, self._cloners = dict(latest[-self._problems_kept :]), {}
+            return self._in_hand[parameters]
 
     def _cloner(self, parameters: Parameters, group: Ranks) -> Any:
         """Only the last is kept, since each holds its problem's tables."""
@@ -203,9 +215,8 @@ class Scan:
 
         if (parameters, group) not in self._cloners:
             problem = self._problem(parameters)
-            cloner = cloner_for(
-                problem, build_settings(self._run, problem), ranks=group, checkpointer=self._checkpointer
-            )
+            settings = replace(build_settings(self._run, problem), threads=self._threads)
+            cloner = cloner_for(problem, settings, ranks=group, checkpointer=self._checkpointer)
             self._cloners = {(parameters, group): cloner}
         return self._cloners[parameters, group]
 

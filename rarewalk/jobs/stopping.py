@@ -40,6 +40,10 @@ def _is_returning_from_a_kernel(frame: FrameType | None) -> bool:
     return any(each.f_code.co_name == "_numba_unpickle" for each, _ in walk_stack(frame))
 
 
+def _is_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
 class StopSwitch:
     """Catches signals while it is entered. A second Ctrl-C raises KeyboardInterrupt.
 
@@ -53,6 +57,7 @@ class StopSwitch:
         self._signal: str | None = None
         self._comm: Any = None
         self._relays: list[Any] = []
+        self._was_relayed = False
         self._is_interruptible, self._interrupt_at = False, math.inf
         self._has_ended = threading.Event()
         self._ticker = threading.Thread(target=self._tick, daemon=True)
@@ -81,7 +86,13 @@ class StopSwitch:
 
     @contextmanager
     def interruptible(self, is_allowed: bool = True) -> Iterator[None]:
-        """Within it, work that has ignored a request for some seconds gets `Stopped` between any two bytecodes."""
+        """Within it, work that has ignored a request for some seconds gets `Stopped` between any two bytecodes.
+
+        Only the main thread has a say. It hands the exception on to the threads that it waits for.
+        """
+        if not _is_main_thread():
+            yield
+            return
         earlier, self._is_interruptible = self._is_interruptible, is_allowed
         try:
             yield
@@ -112,7 +123,9 @@ class StopSwitch:
         return self._request()
 
     def _request(self) -> str | None:
-        if self._signal or (self._comm is not None and self._comm.Iprobe()):
+        if self._comm is not None and _is_main_thread() and self._comm.Iprobe():  # the others hear at the next tick
+            self._was_relayed = True
+        if self._signal or self._was_relayed:
             return self._signal or "a signal"
         is_late = time.monotonic() > max(self._deadline, self._work_began + _LEAST_SECONDS_OF_WORK)
         return "--wall-time" if is_late else None

@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import ConfigDict, Field, PrivateAttr, model_validator
 
 from cloning.settings import Settings
+from rarewalk.cores import MOST_THREADS
 from rarewalk.errors import InputError, blamed_on, nearest
 from rarewalk.formulas import Formula
 from rarewalk.networks.readers import read_network
@@ -210,6 +211,7 @@ class CloningTable(Table):
     sweeps: Annotated[int, whole(least=0)] | None = None
     budget: Count | None = None
     fluxes: Switch | None = None
+    threads: Annotated[int, whole(least=1, most=MOST_THREADS)] | None = None
     checkpoint_seconds: Positive = 600.0
 
 

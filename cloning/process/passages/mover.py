@@ -16,6 +16,7 @@ from cloning.process.process import Process
 from cloning.process.starts import draw_starts
 from cloning.runtime.primitives import Floats
 from rarewalk_kernels.calls import slices
+from rarewalk_kernels.lazy import per_thread
 
 _NO_BOUNDS = np.empty(0)
 
@@ -79,14 +80,13 @@ class ProcessPassageMover:
         probes = np.unique(np.vstack([np.eye(self._cells), by_state]), axis=0)
         self.probes = np.pad(probes, ((0, 0), (0, self.feature_count - self._cells)))
         self.row_bytes = 8 * int(self._tables.layout[WIDTH])
-        quantities, steps = (
-            process.states + len(tilt),
-            max(len(each.operands) for each in (passage.target, passage.avoid)),
-        )
-        rates, factors, exposure = np.zeros((3, len(classes)))
-        self._scratch = Scratch(
-            np.zeros(quantities), np.zeros((steps, 3)), rates, factors, exposure, self._tables.quanta.copy()
-        )
+
+    @per_thread
+    def _scratch(self) -> Scratch:
+        passage, (rates, factors, exposure) = self._passage, np.zeros((3, len(self.kinds)))
+        quantities = np.zeros(passage.process.states + len(self.tilt))
+        stack = np.zeros((max(len(each.operands) for each in (passage.target, passage.avoid)), 3))
+        return Scratch(quantities, stack, rates, factors, exposure, self._tables.quanta.copy())
 
     @property
     def failures(self) -> tuple[End, ...]:

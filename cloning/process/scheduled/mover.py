@@ -14,6 +14,7 @@ from cloning.process.scheduled.channels import Channels
 from cloning.process.scheduled.events import FAILED, Ends, Scratch, States, run_events
 from cloning.runtime.primitives import Floats, Indices, Words, derive_key
 from rarewalk_kernels.calls import slices
+from rarewalk_kernels.lazy import per_thread
 
 Starts = Callable[[np.uint64, np.ndarray], States]
 """From a key and the numbers of some walkers to their configurations, a row each."""
@@ -96,7 +97,7 @@ class ThinningMover:
         fixed = channels, self.ends, self._scratch, self.tilt, (float(times[0]), float(times[1])), key, first
         return sum(run_events(*fixed, span, walkers, sums, log_weights) for span in spans)
 
-    @cached_property
+    @per_thread
     def _scratch(self) -> Scratch:
         words, sums = np.zeros(self.layout.state_words - 1, np.uint64), len(self.tilt)
         quantities, rounded = np.zeros((2, self.channels.on_nodes.shape[1] + sums))
