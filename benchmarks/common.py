@@ -11,7 +11,7 @@ from typing import Any
 
 import rarewalk as rw
 
-PLAIN: dict[str, Any] = {"guide": "none", "sweeps": 0, "fluxes": False, "replicas": 1, "seed": 1}
+PLAIN: dict[str, Any] = {"guide": "none", "sweeps": 0, "fluxes": False, "replicas": 1, "seed": 1, "threads": 1}
 """The sampler alone: no guide, no bounds, one population."""
 
 

@@ -45,7 +45,7 @@ def timed(problem: rw.Problem, seeds: tuple[int, ...] = _SEEDS, **settings: Any)
     runs = []
     for seed in seeds:
         began = time.perf_counter()
-        estimate = rw.clone(problem, seed=seed, **settings)
+        estimate = rw.clone(problem, seed=seed, threads=1, **settings)
         mean, (low, high) = estimate.mean["duration"], estimate.mean_interval["duration"]
         runs.append((time.perf_counter() - began, mean, (high - low) / 2 / mean))
         print(f"seed {seed}: {estimate.verdict}, {mean:.3g} ± {runs[-1][2]:.1%} in {runs[-1][0]:.1f} s", flush=True)

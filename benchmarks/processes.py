@@ -25,7 +25,7 @@ HEISENBERG = 234.310534  # from E/N = -0.67155267(5): Chen and Heyl, Nature Phys
 TASEP = 52.345972632  # the Bethe ansatz: Derrida and Lebowitz, Phys. Rev. Lett. 80, 209 (1998)
 PEER_SETTINGS = [(0.16, 512, 0.2, 400)]  # the guide's β, walkers, the step, the duration
 SEEDS = range(1, 6)
-SCGF_ALONE = {"mean_tolerance": 1.0, "fluxes": False, "seed": 1}
+SCGF_ALONE = {"mean_tolerance": 1.0, "fluxes": False, "seed": 1, "threads": 1}
 HOP = {"hop": rw.Rule(["full", "empty"], ["empty", "full"], 1)}
 
 

@@ -29,7 +29,7 @@ def job(nodes: int, walkers: int, steps: int, s: float, apart: bool = False) -> 
     """
     from mpi4py import MPI
 
-    settings = {"comm": None if apart else MPI.COMM_WORLD, "replicas": 1, "seed": 1}
+    settings = {"comm": None if apart else MPI.COMM_WORLD, "replicas": 1, "seed": 1, "threads": 1}
     rw.clone(degree_problem(100, 6), {"k": s}, walkers=100, steps=512, **settings)
     before = psutil.Process().memory_info().rss
     taken = seconds(partial(rw.clone, degree_problem(nodes, 6), {"k": s}, walkers=walkers, steps=steps, **settings))
@@ -61,7 +61,9 @@ def ten_times() -> Iterator[list[str]]:
 def largest(ranks: int) -> list[str]:
     """Memory is the peak of the job's summed proportional set size, which counts shared pages once."""
     with tempfile.TemporaryDirectory() as folder:
-        command = launch(ranks, "rarewalk", "run", LARGE_RUN, "--out", folder, "--set", "cloning.seed=1")
+        command = launch(
+            ranks, "rarewalk", "run", LARGE_RUN, "--out", folder, "--set", "cloning.seed=1", "--threads", 1
+        )
         began, peak = time.perf_counter(), 0
         with psutil.Popen(command, stdout=subprocess.DEVNULL) as launcher:
             while launcher.poll() is None:

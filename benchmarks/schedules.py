@@ -36,11 +36,13 @@ def growth_with_windows() -> None:
 
     def spread(path: Path, windows: int) -> object:
         process = outbreak(rw.read_network(path, directed=False, time=1, window=WINDOW), "0")
-        return rw.clone(process, seed=1, walkers=512)
+        return rw.clone(process, seed=1, threads=1, walkers=512)
 
     jobs: dict[str, Callable[[Path, int], object]] = {
         "walk, exact": lambda path, _: rw.solve(walk(path), {"v": 0.01}),
-        "walk, cloning": lambda path, _: rw.clone(walk(path), {"v": 0.01}, seed=1, walkers=64, steps=16, lag=1),
+        "walk, cloning": lambda path, _: rw.clone(
+            walk(path), {"v": 0.01}, seed=1, threads=1, walkers=64, steps=16, lag=1
+        ),
         "outbreak, cloning": spread,
     }
     rows, random = [], np.random.default_rng(1)
@@ -91,7 +93,7 @@ def real_contacts(path: str, source: str, target: str) -> None:
         print(f"{route.share:.3g} of the passages take {route.hops} hops, by {', '.join(dict.fromkeys(route.nodes))}")
     print(f"routes: {time.perf_counter() - began:.1f} s")
     began = time.perf_counter()
-    law = rw.clone_horizon(outbreak(network, source), seed=1)
+    law = rw.clone_horizon(outbreak(network, source), seed=1, threads=1)
     print(f"law, {law.verdict}: {time.perf_counter() - began:.1f} s")
     times, *ends = np.loadtxt(path, np.int64).T
     labels, people = np.unique(ends, return_inverse=True)

@@ -44,7 +44,7 @@ def bare_walk(offsets: np.ndarray, heads: np.ndarray, nodes: np.ndarray, steps: 
 def cloning_time(problem: rw.Problem, s: float, **settings: bool) -> tuple[float, int]:
     """Nanoseconds per walker-step, and the lag that the run chose."""
     estimates = []
-    run = partial(rw.clone, problem, {"k": s}, walkers=WALKERS, steps=STEPS, seed=1, **settings)
+    run = partial(rw.clone, problem, {"k": s}, walkers=WALKERS, steps=STEPS, seed=1, threads=1, **settings)
     taken = seconds(lambda: estimates.append(run()), 2)
     return taken * 1e9 / estimates[0].walker_steps, estimates[0].diagnostics["lag"]
 

@@ -31,7 +31,7 @@ def timed(work: Callable[[], Answer]) -> tuple[Answer, float]:
 
 def guided(problem: rw.Problem, tilt: dict[str, float], truth: float, seed: int = 1) -> tuple[float, float]:
     """The time and error of a run that sizes itself, with its means, bounds and verdict."""
-    estimate, taken = timed(partial(rw.clone, problem, tilt, tolerance=ACCURACY, fluxes=False, seed=seed))
+    estimate, taken = timed(partial(rw.clone, problem, tilt, tolerance=ACCURACY, fluxes=False, seed=seed, threads=1))
     assert estimate.verdict == "reliable" and abs(estimate.scgf - truth) <= ACCURACY, estimate
     return taken, abs(estimate.scgf - truth)
 

@@ -27,7 +27,7 @@ def parse_arguments() -> argparse.Namespace:
 
 
 def run_once(options: argparse.Namespace, ranks: int) -> dict[str, Any]:
-    overrides = ["--set", "cloning.seed=1"]
+    overrides = ["--set", "cloning.seed=1", "--threads", "1"]
     if options.walkers_per_rank:
         overrides += ["--set", f"cloning.walkers={options.walkers_per_rank * ranks}"]
     # The working folder, unlike /tmp, is the same on every machine of a cluster.
