@@ -107,10 +107,8 @@ def _move(
                 log_weights[base:],
             )
             for place in range(len(node_rows)):
-                total, column = np.uint64(2 + node_rows[place]), np.uint64(LOG_RATIO + 1 + place)
-                for k in range(live):
-                    own = base + (k if walker is None else walker[k])
-                    numbers[total, own] += node_numbers[_TWO * step * node[k] + column]
+                values = node_numbers[LOG_RATIO + 1 + place :]
+                _add_arrivals(values, _TWO * step, walker, live, node, numbers[2 + node_rows[place], base:])
             if tagged:
                 _outbid(word, choice, walker, live, tag)
             for k in range(live if by_link else np.uint64(0)):
@@ -135,13 +133,13 @@ def _move(
     return made, live_before, live_after
 
 
-@kernel(no_cpython_wrapper=True)
+@kernel(no_cpython_wrapper=True, _nrt=False)
 def _draw(key: np.uint64, first: np.uint64, walker: Any, live: np.uint64, word: Words) -> None:
     for k in range(live):
         word[k] = random_word(key, first + (k if walker is None else walker[k]))
 
 
-@kernel(no_cpython_wrapper=True)
+@kernel(no_cpython_wrapper=True, _nrt=False)
 def _step(
     records: Words,
     numbers: np.ndarray,
@@ -177,7 +175,15 @@ def _step(
         prefetch(records, head * step)
 
 
-@kernel(no_cpython_wrapper=True)
+@kernel(no_cpython_wrapper=True, _nrt=False)
+def _add_arrivals(
+    values: np.ndarray, stride: np.uint64, walker: Any, live: np.uint64, node: Words, sums: Floats
+) -> None:
+    for k in range(live):
+        sums[k if walker is None else walker[k]] += values[stride * node[k]]
+
+
+@kernel(no_cpython_wrapper=True, _nrt=False)
 def _outbid(word: Words, choice: Words, walker: Any, live: np.uint64, tag: Words) -> None:
     """The step with the highest random priority is a uniform draw from the block's steps.
 
