@@ -12,7 +12,7 @@ import numpy as np
 from cloning.population.migration import fetch
 from cloning.population.mover import LINK_MASK
 from cloning.population.population import Population
-from cloning.runtime.primitives import Floats, Words, keep_loops_plain
+from cloning.runtime.primitives import Floats, Words, keep_loops_plain, prefetch
 from rarewalk_kernels import kernel
 
 BLOCKS = 4
@@ -20,6 +20,7 @@ MEASURED = 2
 TALLIED = (MEASURED - 1, MEASURED, MEASURED + 1)
 PAIRS = ((2, 2), (2, 3), (1, 3), (0, 3))
 """The blocks whose products are summed, in order of their distance."""
+_PREFETCH_DISTANCE = 32
 _TALLY_UNIT = 2.0**16  # tallies are integers, so that their sum does not depend on the ranks
 
 
@@ -68,6 +69,7 @@ class Ancestry:
 def _tally(tags: Words, steps: Floats, is_counted: bool, counts: np.ndarray) -> None:
     keep_loops_plain()
     for walker in range(len(tags)):
+        prefetch(counts, tags[min(walker + _PREFETCH_DISTANCE, len(tags) - 1)] & LINK_MASK)
         counts[tags[walker] & LINK_MASK] += np.int64(steps[walker]) if is_counted else 1
 
 

@@ -4,13 +4,15 @@ What is measured on the way is a `Recorder`'s business. A replica's *record* hol
 population's `time`, `walker_steps`, `generations` and `spread`.
 """
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 
-from cloning.population.course import Course
+from cloning.population.course import Course, Stage
+from cloning.population.mover import Mover, untagged
 from cloning.population.population import Counters, MoveAbandoned, Population
 from cloning.population.snapshots import Snapshots
 from cloning.runtime.checkpointer import Arrays, Checkpointer, Request, Stopped
@@ -28,12 +30,16 @@ _SECONDS_BETWEEN_POLLS = 0.5  # at most, where steps are dear
 
 @dataclass(frozen=True)
 class Plan:
-    """The size of a round. A population gives up once its work passes `most_work` walker-steps."""
+    """The size of a round. A population gives up once its work passes `most_work` walker-steps.
+
+    Only the first `tagged_replicas` keep the tags of a mover that has them.
+    """
 
     walkers: int
     steps: int
     replicas: int
     most_work: float
+    tagged_replicas: float = field(default=math.inf, kw_only=True)
 
 
 class Recorder(Protocol):
@@ -123,7 +129,7 @@ class _Replica:
             pace.count()
             if stage is None or counters.time >= plan.steps - stage.left:
                 stage = self.course.stage_with(plan.steps - counters.time)
-                population.mover = stage.mover()
+                population.mover = self._mover(stage)
             try:
                 population.next_generation(min(reading, plan.steps - stage.left))
             except MoveAbandoned:
@@ -139,9 +145,12 @@ class _Replica:
         return record
 
     def _set_up(self) -> None:
-        mover, walkers, strata = self.course.stages[0].mover(), self.plan.walkers, self.course.strata
+        mover, walkers, strata = self._mover(self.course.stages[0]), self.plan.walkers, self.course.strata
         self.population = Population(mover, walkers, self.number, self.key, self.ranks, strata, self.checkpointer)
         self.recorder = self.driver.recorder(self.population)
+
+    def _mover(self, stage: Stage) -> Mover:
+        return stage.mover() if self.number < self.plan.tagged_replicas else untagged(stage.mover())
 
     def _regauge(self, held: Any) -> None:
         """From the guide that the weights hold to the one that the next step wants, or in the end to none."""

@@ -4,8 +4,8 @@ A walker is a column of 64-bit words: its state, then its accumulator. The accum
 ancestor at the start of the block, the block's sum of each observable, and optionally a tag: one link that it crossed.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -78,6 +78,15 @@ class Mover(Protocol):
 
         Returns the steps made, and how many walkers had yet to end their passage before and after.
         """
+
+
+def untagged(mover: Mover) -> Mover:
+    """Its walkers make the same moves, with less to carry. A mover that tags is a dataclass that holds its layout."""
+    tagging: Any = mover
+    layout = mover.layout
+    return (
+        replace(tagging, layout=replace(layout, tagged_links=0, counts_jumps=False)) if layout.tagged_links else mover
+    )
 
 
 class JumpMover(Mover, Protocol):

@@ -19,7 +19,6 @@ class BlockedPlan(Plan):
     """A round whose time is cut into blocks of `lag` steps."""
 
     lag: int
-    tallies_links: bool = True
 
     @property
     def blocks(self) -> int:
@@ -62,7 +61,7 @@ class TimeSeries:
     def __init__(self, plan: BlockedPlan, population: Population) -> None:
         self._plan, self._population, self._ancestry = plan, population, Ancestry(population)
         layout, bins = population.mover.layout, plan.bins
-        self._tallies = np.zeros((2, len(TALLIED), layout.tagged_links * plan.tallies_links), np.int64)
+        self._tallies = np.zeros((2, len(TALLIED), layout.tagged_links), np.int64)
         self._series: Arrays = {
             "blocks": np.zeros(bins),
             "growth": np.zeros(bins),

@@ -11,7 +11,7 @@ from cloning.runtime.checkpointer import Arrays, Stopped
 from cloning.statistics.estimators import FEWEST_BLOCKS, LongTimeAssessment
 from cloning.statistics.lineages import Lineages
 from cloning.statistics.series import filled_bins
-from cloning.statistics.sizing import as_trial, first_plan, next_lag, next_plan
+from cloning.statistics.sizing import as_trial, first_plan, next_lag, next_plan, with_tags
 from cloning.work import Work
 
 UNENDING = 'passages did not end within the budget; set guide = "auto", or raise x or budget'
@@ -39,12 +39,13 @@ class LongTime:
             # Without a ceiling, passages may never end.
             most_work = max(max(walkers, 4096) * steps * _LONGEST_PASSAGE * bool(bounds), plan.most_work)
             plan = replace(plan, walkers=walkers, steps=steps, lag=lag, most_work=most_work)
+        plan = with_tags(plan, self.setup, settings)
         return run_rounds(self, plan if steps else as_trial(plan, settings), self._work)
 
     def pilot_lag(self, longest: int) -> int:
         """The shortest lag that outlasts the correlations in small populations, but at most `longest`."""
         plan = first_plan(self.setup.sizes, replace(self._settings, walkers=None, replicas=_PILOT_REPLICAS))
-        plans, budget = [replace(self._limited(plan, self._work.budget), tallies_links=False)], self._work.budget
+        plans, budget = [replace(self._limited(plan, self._work.budget), tagged_replicas=0)], self._work.budget
         earlier: list[Lineages] = []
 
         def lengthened(last: LongTimeAssessment, _: int, left: float) -> BlockedPlan | None:
@@ -70,7 +71,7 @@ class LongTime:
     def next_plan(self, last: LongTimeAssessment, work: int, left: float) -> BlockedPlan | None:
         plan = next_plan(last, self._earlier, work, left, self._settings) if self.sizes_itself else None
         self._earlier.append(last.lineages)
-        return plan and self._limited(plan, 2 * left)
+        return plan and self._limited(with_tags(plan, self.setup, self._settings), 2 * left)
 
     def _limited(self, plan: BlockedPlan, work: float) -> BlockedPlan:
         """Steps come to an end, but a passage may not."""

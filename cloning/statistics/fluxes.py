@@ -25,6 +25,9 @@ class Fluxes(NamedTuple):
 
 
 def estimate_fluxes(records: list[Arrays], links: int) -> Fluxes:
+    """From the records that have tags."""
+    if not (records := [record for record in records if record["crossings"].size]):
+        return Fluxes(np.full(links, np.nan), 1.0, 0.0)
     is_seen = np.zeros(links, bool)
     for record in records:
         is_seen[record["crossings"][0]] = True

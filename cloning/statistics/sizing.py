@@ -19,7 +19,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cloning.chain import Sizes
+from cloning.chain import Setup, Sizes
 from cloning.population.driver import GENERATION_WORK
 from cloning.population.time_series import BlockedPlan
 from cloning.settings import Settings
@@ -70,6 +70,7 @@ _AMPLE_BLOCK = 16 * GENERATION_WORK  # the work in a block beside which its fixe
 _HOPELESS = 10  # times the budget; a run that would need more stops early
 _FLUX_GOAL = 0.008
 _FINE_FLUXES_UP_TO_LINKS = 5000
+_AMPLE_TAGS = 1 << 23  # in a round, where the fluxes are only a by-product
 _SPARE_SHARE = 1 / 16  # of the budget, for the covariances and fluxes, which no verdict depends on
 
 
@@ -86,6 +87,21 @@ def as_trial(plan: BlockedPlan, settings: Settings) -> BlockedPlan:
     return plan if settings.lag else replace(plan, replicas=min(plan.replicas, few))
 
 
+def with_tags(plan: BlockedPlan, setup: Setup, settings: Settings) -> BlockedPlan:
+    """Tags can double the cost of a step, so a large round leaves the fluxes to its first few pairs of replicas.
+
+    With no guide, few ancestors survive, and every tag is needed.
+    """
+    if _refines_fluxes(setup, settings) or not setup.guided:
+        return plan
+    return replace(plan, tagged_replicas=2 * math.ceil(_AMPLE_TAGS / (2 * plan.walkers * plan.blocks)))
+
+
+def _refines_fluxes(setup: Setup, settings: Settings) -> bool:
+    is_small = setup.mover.layout.tagged_links <= _FINE_FLUXES_UP_TO_LINKS
+    return bool(settings.fluxes) or (is_small and not settings.steps)
+
+
 def next_plan(
     last: LongTimeAssessment, earlier: Sequence[Lineages], work: int, left: float, settings: Settings
 ) -> BlockedPlan | None:
@@ -94,8 +110,7 @@ def next_plan(
     pooled = plan.replicas / settings.replicas
     unfilled = max(1 / pooled, 1.0)
     spare = min(left, _SPARE_SHARE * (settings.budget or left), last.setup.sizes.spare) / work
-    refines_fluxes = settings.fluxes or last.setup.mover.layout.tagged_links <= _FINE_FLUXES_UP_TO_LINKS
-    fluxes = last.fluxes if refines_fluxes else None
+    fluxes = last.fluxes if _refines_fluxes(last.setup, settings) else None
     lag = plan.lag if settings.lag else _chosen_lag(last, earlier, fluxes, spare / unfilled)
     lengthen = lag / plan.lag
     prolong = 2 if lengthen < 2 and ("steps" in remedies or _is_limited_by(last, "steps")) else 1
