@@ -11,7 +11,7 @@ from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from cloning.runtime.blas import serial_blas
+from cloning.runtime.blas import loaded_blas, serial_blas
 from cloning.runtime.checkpointer import Stopped
 from rarewalk_kernels.interruption import heed_interruption, interrupt
 
@@ -73,6 +73,7 @@ class _Member:
     """One thread of a team, whose members share the `turn`."""
 
     turn: threading.Semaphore
+    blas: Any
     is_first: bool
     has_turn: bool = False
 
@@ -100,9 +101,10 @@ class _Team:
         self._next, self._end = 0, len(items)
         self._in_hand: dict[threading.Thread, int] = {}
         self._threads: list[threading.Thread] = []
+        self._blas = outer.blas if (outer := _member.get()) else loaded_blas()
 
     def run(self, count: int) -> list[Any]:
-        with serial_blas():
+        with serial_blas(self._blas):
             try:
                 self._start(count)
                 self._wait()
@@ -118,7 +120,7 @@ class _Team:
         with suppress(RuntimeError):  # a limit on processes or on memory allows no more
             for place in range(count):
                 # The context also holds NumPy's way with floating-point errors.
-                given = self._work, _Member(turn, shows_progress() and not place), _allowed.get() // count
+                given = self._work, _Member(turn, self._blas, shows_progress() and not place), _allowed.get() // count
                 thread = threading.Thread(target=copy_context().run, args=given, name=f"rarewalk-{place}")
                 thread.start()
                 self._threads.append(thread)
@@ -152,7 +154,7 @@ class _Team:
         _allowed.set(allowed)
         while (index := self._take()) is not None:
             try:
-                with serial_blas():
+                with serial_blas(self._blas):
                     self._results[index] = self._task(self._items[index])
             except BaseException as failure:
                 self._failures[index] = failure
