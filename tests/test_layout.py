@@ -11,7 +11,7 @@ ROOT = Path(__file__).resolve().parents[1]
 # Each part imports only from the layers before its own. Parts within braces know nothing of each other.
 LAYERS = {
     "rarewalk": [
-        {"control_groups", "engine_names", "errors", "version"},
+        {"control_groups", "engine_names", "errors", "garbage", "version"},
         {"checks", "cores", "memory"},
         {"formulas"},
         {"networks"},

@@ -38,3 +38,14 @@ def test_a_user_who_imports_their_own_is_told_to_rename_it(tmp_path, script):
 
 def test_the_citation_is_of_this_version():
     assert f"\nversion: {rw.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+def test_a_walk_is_compared_without_loading_what_only_other_problems_need(tmp_path):
+    unneeded = {"cloning.passages", "cloning.process", "exact.first_passage", "exact.scheduled", "scipy.spatial"}
+    script = f"""
+import sys
+from rarewalk.cli import main
+status = main(["compare", {str(ROOT / "runs/quickstart.toml")!r}, "--set", "cloning.tolerance=0.01"])
+print(status, sys.modules.keys() & {unneeded})
+"""
+    assert run_beside_own_modules(tmp_path, script).stdout.endswith("0 set()\n")

@@ -49,8 +49,7 @@ def _subgroups_key() -> int:
 
     def free(_comm: Any, _key: int, subgroups: dict[Hashable, "Ranks"]) -> None:
         for subgroup in subgroups.values():
-            if subgroup.comm is not None:
-                subgroup.comm.Free()
+            subgroup.comm.Free()
 
     return MPI.Comm.Create_keyval(delete_fn=free)
 
@@ -127,7 +126,9 @@ class Ranks:
         group = self.rank * groups // self.size
         if groups == 1:
             return group, self
-        return group, self._subgroup(groups, lambda: None if groups == self.size else self.comm.Split(group, self.rank))
+        if groups == self.size:  # which waits for no other rank
+            return group, self._alone
+        return group, self._subgroup(groups, lambda: self.comm.Split(group, self.rank))
 
     def map(
         self,
@@ -160,6 +161,10 @@ class Ranks:
         from mpi4py import MPI
 
         return self._subgroup("machine", lambda: self.comm.Split_type(MPI.COMM_TYPE_SHARED, self.rank))
+
+    @cached_property
+    def _alone(self) -> "Ranks":
+        return Ranks()
 
     @cached_property
     def _machine_heads(self) -> "Ranks":

@@ -20,7 +20,6 @@ from cloning.stored.deadline import TooFar, TooLate
 from rarewalk.answers.answer import Estimate, no_chance, too_late
 from rarewalk.answers.chains import bridge_for, passage_bridge_for
 from rarewalk.answers.cloned_answers import as_estimate, divergence_fields, estimate_from, horizon_fields
-from rarewalk.answers.cloned_passages import PassageCloner
 from rarewalk.answers.cloner import MOST_TRAJECTORIES, BaseCloner, require_alike, require_whole_totals
 from rarewalk.answers.cloning_settings import checked_settings
 from rarewalk.answers.horizon import Horizon
@@ -218,8 +217,11 @@ class Cloner(BaseCloner):
 def cloner_for(
     problem: Problem, settings: Settings, ranks: Ranks | None = None, checkpointer: Checkpointer | None = None
 ) -> BaseCloner:
-    kind = PassageCloner if passage_bridge_for(problem, settings.sweeps) else Cloner
-    return kind(problem, settings, ranks=ranks, checkpointer=checkpointer)
+    if not passage_bridge_for(problem, settings.sweeps):
+        return Cloner(problem, settings, ranks=ranks, checkpointer=checkpointer)
+    from rarewalk.answers.cloned_passages import PassageCloner
+
+    return PassageCloner(problem, settings, ranks=ranks, checkpointer=checkpointer)
 
 
 def warm_up(problem: Problem) -> None:

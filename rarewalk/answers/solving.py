@@ -1,7 +1,7 @@
 """The exact engine's answers for a problem."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,7 +15,6 @@ from exact.scan import Scan
 from rarewalk.answers.answer import Solution
 from rarewalk.answers.doob.folding import doob_of
 from rarewalk.answers.horizon import Horizon
-from rarewalk.answers.listing import ListedSolver
 from rarewalk.answers.solved_answers import (
     exact_memory,
     filled_horizon,
@@ -26,13 +25,16 @@ from rarewalk.answers.solved_answers import (
     time_of,
     timed_horizon,
 )
-from rarewalk.answers.solved_passages import PassageSolver
-from rarewalk.answers.solved_schedules import ScheduleSolver
 from rarewalk.networks.network import Floats
 from rarewalk.problems.horizon import integer_increments
 from rarewalk.problems.problem import Problem, Tilt, require_problem
 from rarewalk.problems.time_scales import require_time_scales
 from rarewalk_kernels.lazy import lock_of
+
+if TYPE_CHECKING:
+    from rarewalk.answers.listing import ListedSolver
+    from rarewalk.answers.solved_passages import PassageSolver
+    from rarewalk.answers.solved_schedules import ScheduleSolver
 
 _chains: WeakKeyDictionary[Problem, Chain] = WeakKeyDictionary()
 
@@ -105,13 +107,21 @@ class WalkSolver:
         return filled_horizon(answer, stretch.totals, lambda _: count_totals(stretch, counted), distribution, span)
 
 
-def solver_for(problem: Problem) -> type[WalkSolver | ListedSolver | PassageSolver | ScheduleSolver]:
+def solver_for(problem: Problem) -> "type[WalkSolver | ListedSolver | PassageSolver | ScheduleSolver]":
+    """Each is imported only if it is needed."""
     if problem.dynamics.durations is not None:
+        from rarewalk.answers.solved_schedules import ScheduleSolver
+
         return ScheduleSolver
     if problem.question.is_single:
+        from rarewalk.answers.solved_passages import PassageSolver
+
         return PassageSolver
-    solvers: dict[str, type[WalkSolver | ListedSolver]] = {"process": ListedSolver}
-    return solvers.get(problem.dynamics.name, WalkSolver)
+    if problem.dynamics.name == "process":
+        from rarewalk.answers.listing import ListedSolver
+
+        return ListedSolver
+    return WalkSolver
 
 
 def chain_of(problem: Problem) -> Chain:

@@ -6,14 +6,15 @@ from typing import Any
 import click
 
 from rarewalk.cli.messages import explain, say, status_of
+from rarewalk.cli.reporting import Reporting
 from rarewalk.errors import InputError
-from rarewalk.jobs.console import Console
+from rarewalk.garbage import rare_collections
 from rarewalk.jobs.launch import FARM_ADVICE, connect, find_launch, is_under_srun
 from rarewalk.jobs.order import Order, Status
 from rarewalk.jobs.stopping import StopSwitch
 
 
-class _OtherRank(Console):
+class _OtherRank(Reporting):
     """Leaves the talking to the first rank, but for trouble that only this one can see."""
 
     def warn(self, warning: str) -> None:
@@ -23,11 +24,12 @@ class _OtherRank(Console):
 def run_command(command: str, *, as_json: bool, wall_time: float | None, progress: bool | None, **given: Any) -> Status:
     with StopSwitch(wall_time) as stop:
         # The slow imports come after the switch is set, so that an early signal is not fatal.
-        from cloning.runtime.blas import serial_blas
-        from cloning.runtime.ranks import Ranks
-        from rarewalk.cli.terminal import Terminal
-        from rarewalk.jobs.collective import Failures
-        from rarewalk.jobs.job import run_job
+        with rare_collections():
+            from cloning.runtime.blas import serial_blas
+            from cloning.runtime.ranks import Ranks
+            from rarewalk.cli.terminal import Terminal
+            from rarewalk.jobs.collective import Failures
+            from rarewalk.jobs.job import run_job
 
         order, comm = Order(command=command, **given), connect()
         if _is_refused(comm, order):

@@ -4,14 +4,15 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from numba.core import event
 from tqdm import tqdm
 
 from rarewalk.cli.messages import say
+from rarewalk.cli.reporting import Reporting
 from rarewalk.cli.table import results_text
-from rarewalk.jobs.console import Console
 from rarewalk.results import Results
 
 _BAR_FORMAT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
@@ -28,7 +29,7 @@ class _CompileListener(event.Listener):
     on_end = on_start
 
 
-class Terminal(Console):
+class Terminal(Reporting):
     def __init__(self, *, as_json: bool, progress: bool | None) -> None:
         self._as_json = as_json
         self._wants_bar = sys.stderr.isatty() if progress is None else progress
@@ -45,14 +46,11 @@ class Terminal(Console):
         # A script that reads JSON takes it for the whole answer.
         if not (self._as_json and results.partial):
             _print(file.read_text("utf-8") if self._as_json and file else results_text(results))
-        if folder is None:
-            return
-        say("results", str(folder))
-        # A stopped job has no time left for drawing.
-        if results.command == "compare" and not results.partial:
-            from rarewalk.report import write_report
+        if folder is not None:
+            say("results", str(folder))
 
-            say("report", str(write_report(folder, self.notify)))
+    def show_report(self, page: Path | None) -> None:
+        say("report", str(page))
 
     @contextmanager
     def progress(self, engine: str) -> Iterator[None]:

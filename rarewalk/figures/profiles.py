@@ -30,6 +30,7 @@ from rarewalk.networks.network import Floats, Network
 SHADES = ListedColormap(colormaps["YlGnBu"](np.linspace(0.12, 1, 256)))
 
 _MOST_OUTLINED, _MOST_MARKED = 600, 100
+_MOST_PAIRED = 500  # nodes; measuring all their pairs is quicker than importing a tree
 _LEAST_SPREAD = 0.05
 _SKEWED = 10
 # Short links, as on a lattice, hardly cross, and so many more can be told apart. In widths of the map.
@@ -213,10 +214,18 @@ def _strongest(network: Network, places: Floats, links: NDArray[np.intp]) -> NDA
 
 def _dot_size(ax: Axes, places: Floats) -> float:
     """In points: the usual distance from a node to the nearest, but large enough to show a colour."""
+    spacing = np.median(_nearest(places)) * points_per_unit(ax)
+    return float(np.clip(1.1 * spacing, np.clip(60 / np.sqrt(len(places)), 1.5, 8), 12))
+
+
+def _nearest(places: Floats) -> Floats:
+    """Each one's distance to another."""
+    if len(places) <= _MOST_PAIRED:
+        distances = np.linalg.norm(places[:, np.newaxis] - places, axis=2)
+        return np.min(distances + np.diag(np.full(len(places), np.inf)), axis=1)
     from scipy.spatial import KDTree
 
-    spacing = np.median(KDTree(places).query(places, k=2)[0][:, 1]) * points_per_unit(ax)
-    return float(np.clip(1.1 * spacing, np.clip(60 / np.sqrt(len(places)), 1.5, 8), 12))
+    return KDTree(places).query(places, k=2)[0][:, 1]
 
 
 def _draw_nodes(ax: Axes, places: Floats, values: Floats, scale: Normalize, shades: Colormap, size: float) -> None:

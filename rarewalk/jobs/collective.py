@@ -25,6 +25,14 @@ def on_first_rank(ranks: Ranks, step: Callable[[], Item]) -> Item:
     return outcome
 
 
+def on_one_rank(ranks: Ranks, rank: int, step: Callable[[], Item]) -> Item:
+    """As `on_first_rank`, for any rank, and a small outcome."""
+    outcome: Any = ranks.gather(_attempt(step) if ranks.rank == rank else None)[rank]
+    if isinstance(outcome, BaseException):
+        raise outcome
+    return outcome
+
+
 def once_on_each_machine(ranks: Ranks, build: Callable[[], Item]) -> Item:
     """`build()`, with its arrays in shared memory. If it refuses or is stopped on any machine, every rank raises."""
     outcome = ranks.share(lambda: _attempt(build))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -20,6 +21,16 @@ class Console:
 
     def show_results(self, results: "Results") -> None:
         """`results.folder` is None if they could not be saved."""
+
+    def prepare_report(self) -> None:
+        """This rank is idle, and will `write_report`."""
+
+    def write_report(self, folder: Path) -> tuple[Path | None, list[str]]:
+        """Returns the page, and any notices."""
+        return None, []
+
+    def show_report(self, page: Path | None) -> None:
+        """Some rank has written it."""
 
     @contextmanager
     def progress(self, engine: str) -> Iterator[None]:

@@ -12,11 +12,12 @@ from cloning.runtime.checkpointer import Stopped
 from cloning.runtime.ranks import Ranks
 from rarewalk.answers.answer import Answer
 from rarewalk.cores import default_threads
+from rarewalk.garbage import rare_collections
 from rarewalk.jobs import provenance
 from rarewalk.jobs.assembling import assembled, with_typical
 from rarewalk.jobs.checkpoint import Checkpoint, Identity
 from rarewalk.jobs.checkpointer import JobCheckpointer
-from rarewalk.jobs.collective import on_first_rank, once_on_each_machine
+from rarewalk.jobs.collective import on_first_rank, on_one_rank, once_on_each_machine
 from rarewalk.jobs.console import Console
 from rarewalk.jobs.detail import Detail
 from rarewalk.jobs.folder import Start, belongs_to, choose_folder, find_start, holding
@@ -38,16 +39,17 @@ from rarewalk.runfile.schema import is_stored
 
 
 def run_job(order: Order, ranks: Ranks, stop: StopSwitch, console: Console) -> Status:
-    """Collective: every rank returns the same status. Only the first touches results."""
+    """Collective: every rank returns the same status. Only the first saves results."""
     with ExitStack() as held:
         try:
-            job = _Job(order, ranks, stop, console)
+            with rare_collections():  # it imports the readers and the engines
+                job = _Job(order, ranks, stop, console)
         except Stopped:
             console.notify(f"stopped by {stop.leave(ranks)} while the problem was being built; nothing was written")
             return Status.STOPPED
         start = on_first_rank(ranks, partial(job.claim_folder, held))
         if start.complete:
-            return on_first_rank(ranks, lambda: job.present(load(start.folder)))
+            return job.report(start, on_first_rank(ranks, lambda: job.present(load(start.folder))))
         return job.work(start)
 
 
@@ -59,6 +61,7 @@ class _Job:
         self.run = on_first_rank(ranks, partial(read_run_file, order.run_file, order.overrides))
         self.grid = Grid(self.run)
         self.runs = self.run.by_parameters()
+        self.reporter = self._choose_reporter() if order.command == "compare" else 0
         self.problems = self._build()
         self.refinements = {parameters: Refinement(self.grid, parameters) for parameters in self.problems}
         self.detail = Detail(self.run.output, self.problems.values(), len(self.grid), grows=bool(self.grid.refined))
@@ -96,7 +99,7 @@ class _Job:
         threads = self.order.threads or self.run.cloning.threads or share
         scan = Scan(self.run, self.problems, self.grid, self.detail, checkpointer, self.console, threads)
         self.done = self.ranks.broadcast(set(self.records))
-        scan.compile_ahead(self.order.engines, self.ranks)
+        scan.prepare(self.order.engines, self.ranks)
         is_finished = all(self._answer_all(engine, scan, checkpointer) for engine in self.order.engines)
         if is_finished and (typical := self._typical_indices()):
             is_finished = self._answer(self.order.engines[0], list(typical.values()), scan, checkpointer)
@@ -106,7 +109,27 @@ class _Job:
         reason = self.stop.leave(self.ranks)
         if not is_finished:
             return self._stop_early(start, scan, checkpointer, f"stopped by {reason} with {self._count()} done")
-        return on_first_rank(self.ranks, partial(self._conclude, start))
+        return self.report(start, on_first_rank(self.ranks, partial(self._conclude, start)))
+
+    def report(self, start: Start, status: Status) -> Status:
+        """Collective."""
+        if self.order.command == "compare":
+            page, notices = on_one_rank(self.ranks, self.reporter, partial(self.console.write_report, start.folder))
+            for notice in notices:
+                self.console.notify(notice)
+            self.console.show_report(page)
+        return status
+
+    def _choose_reporter(self) -> int:
+        """Collective. The second rank has time to load the graphics, while the first builds the problem.
+
+        One on another machine might not see the results at once.
+        """
+        ranks = self.ranks
+        reporter = int(ranks.gather(ranks.machine.rank)[1:2] == [1])
+        if ranks.rank == reporter == 1:
+            self.console.prepare_report()
+        return reporter
 
     def _build(self) -> dict[Parameters, Problem]:
         """All at once, so that problems on one network share it, also in shared memory."""

@@ -74,6 +74,7 @@ class Scan:
         self._checkpointer, self._console, self._threads = checkpointer, console, threads
         self._cloners: dict[tuple[Parameters, Ranks], Any] = {}
         self._in_hand: dict[Parameters, Problem] = {}
+        self._exact_workers, self._exact_threads = [0], 1
         self._problems_kept, self._lock = 1, threading.Lock()
         self._stopped = False
         self.unfinished: dict[str, Record] = {}
@@ -96,23 +97,29 @@ class Scan:
             if engine == "cloning" and self._prepare_cloning(ranks):
                 for place in range(len(left)):
                     attempt(place, ranks)
-            elif engine == "exact" and len(workers := exact_workers(ranks, self._problems.values())) < ranks.size:
+            elif engine == "exact" and len(workers := self._exact_workers) < ranks.size:
                 for place in range(len(left)):
                     if workers[place % len(workers)] == ranks.rank:
                         attempt(place, Ranks())
             elif engine == "exact":
-                threads = self._problems_kept = exact_threads(self._threads, ranks, self._problems.values())
-                with using_threads(threads), suppress(Stopped):  # which the missing points tell of
+                self._problems_kept = self._exact_threads
+                with using_threads(self._exact_threads), suppress(Stopped):  # which the missing points tell of
                     map_unless_stopped(self._checkpointer, ranks, attempt, range(len(left)))
             else:
                 ranks.map(attempt, range(len(left)))
         self._cloners, self._problems_kept = {}, 1
 
-    def compile_ahead(self, engines: Sequence[str], ranks: Ranks) -> None:
-        """The second rank compiles a later engine, while the first compiles the one that it is using."""
-        if ranks.rank == 1 and "cloning" in engines[1:]:
+    def prepare(self, engines: Sequence[str], ranks: Ranks) -> None:
+        """Collective. Two ranks share the compiling of a later engine, and the first has less, to start on its own.
+
+        So from here to their first points the ranks must not wait for each other.
+        """
+        if "exact" in engines:
+            self._exact_workers = exact_workers(ranks, self._problems.values())
+            self._exact_threads = exact_threads(self._threads, ranks, self._problems.values())
+        if ranks.size > 1 and ranks.rank < 2 and "cloning" in engines[1:]:
             with suppress(InputError):  # the first rank will meet it, and speak
-                self._stopped = not self._warm_up()
+                self._stopped = not self._warm_up(chains=ranks.rank == 1)
 
     def _stretches(self, indices: Sequence[int]) -> Iterator[Task]:
         """Each lies within one problem, since its points start from one another."""
@@ -128,14 +135,17 @@ class Scan:
             self._stopped = True
         return any(map(wants_all_ranks, self._problems.values()))
 
-    def _warm_up(self) -> bool:
-        """False if it was stopped."""
+    def _warm_up(self, chains: bool = True) -> bool:
+        """Compile the `chains`, or else only the resampling. False if it was stopped."""
+        from cloning.population.warming import compile_kernels
         from rarewalk.answers.estimating import warm_up
 
         try:
             with self._checkpointer.interruptible():
-                for parameters in self._problems:
+                for parameters in self._problems if chains else ():
                     warm_up(self._problem(parameters))
+                if not chains:
+                    compile_kernels()
         except Stopped:
             return False
         return True
@@ -174,11 +184,16 @@ class Scan:
 
     def _long_time_solver(self, problem: Problem, goal: Goal) -> Any:
         """None if the process can end, and its horizon is all that is wanted."""
-        from rarewalk.answers.listing_classes import DeadEnd
         from rarewalk.answers.solving import Solver
 
-        with suppress(DeadEnd) if self._run.horizon and not goal.constraints else nullcontext():
-            return Solver(problem) if asks_long_times(self._run, problem) else None
+        if not asks_long_times(self._run, problem):
+            return None
+        if goal.constraints or not self._run.horizon:
+            return Solver(problem)
+        from rarewalk.answers.listing_classes import DeadEnd
+
+        with suppress(DeadEnd):
+            return Solver(problem)
         return None
 
     def _clone(self, task: Task, group: Ranks) -> dict[str, Record]:

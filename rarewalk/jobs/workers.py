@@ -39,10 +39,14 @@ def _room(problems: Collection[Problem]) -> int:
 
 def _size(problem: Problem) -> tuple[int, float]:
     """Ceilings on the nodes or configurations, and on the bytes of their tables, from sizes alone."""
-    from exact.process.listing import MOST_CONFIGURATIONS
-
-    nodes, links = (size or MOST_CONFIGURATIONS for size in problem.size)
+    nodes, links = (size or _most_listed() for size in problem.size)
     if states := problem.dynamics.states:
-        listed = math.exp(min(nodes * math.log(len(states)), math.log(MOST_CONFIGURATIONS)))
+        listed = math.exp(min(nodes * math.log(len(states)), math.log(_most_listed())))
         return round(listed), listed * (_BYTES_PER_NODE + _BYTES_PER_LISTED_LINK * min(nodes * (len(states) - 1), 40))
     return nodes, nodes * _BYTES_PER_NODE + links * _BYTES_PER_LINK
+
+
+def _most_listed() -> int:
+    from exact.process.listing import MOST_CONFIGURATIONS
+
+    return MOST_CONFIGURATIONS

@@ -1,14 +1,13 @@
 """Writes a report, unless the one that is there is up to date."""
 
-import gc
 import hashlib
 import os
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 
 from rarewalk.errors import InputError, counted
+from rarewalk.garbage import rare_collections
 from rarewalk.results import Results, load
 from rarewalk.results.files import REPORT_FILE
 from rarewalk.results.written import ReportFiles
@@ -26,7 +25,7 @@ def write_report(folder: str | os.PathLike[str], notify: Callable[[str], object]
         files, source = ReportFiles(home), _source(results)
         if files.are_current(source):
             return home / REPORT_FILE
-        with _rare_collections():
+        with rare_collections():
             from rarewalk.report.page import add_report
 
             page, notices = add_report(results, files)
@@ -56,14 +55,3 @@ def _source(results: Results) -> str:
         if path.suffix in (".py", ".jinja", ".css"):
             digest.update(path.read_bytes())
     return digest.hexdigest()
-
-
-@contextmanager
-def _rare_collections() -> Iterator[None]:
-    """matplotlib and its figures are many small objects, and Python's collector would go over all for each few."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(1_000_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)

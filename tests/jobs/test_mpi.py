@@ -204,3 +204,25 @@ def test_every_point_of_a_scan_is_in_one_stretch_and_ranks_have_several_to_share
         stretches = warm_started_stretches(points)
         assert [index for stretch in stretches for index in stretch] == list(range(points))
         assert len(stretches) ** 2 >= points
+
+
+def test_the_second_rank_writes_the_report_and_the_first_speaks_of_it():
+    script = """
+        status = main("compare run.toml --out out".split())
+        assert ("matplotlib" in sys.modules) == (rank == 1)
+        if rank == 1:
+            Path("out/report.html").write_text("mine")
+        assert main("compare run.toml --out out --resume".split()) == status
+        import rarewalk.report
+        from rarewalk.errors import InputError
+        def refuse(*_):
+            raise InputError("no room for the report")
+        rarewalk.report.write_report = refuse
+        assert main("compare run.toml --out out --resume".split()) == 2
+    """
+    status, _, err = launch(2, script)
+    assert status == 0, err
+    first, second = (line for line in err if line.startswith("report: "))
+    assert first.endswith("report.html") and second.endswith("report.new.html")
+    assert sum("may hold your changes" in line for line in err) == sum("no room" in line for line in err) == 1
+    assert Path("out/figures/scgf.pdf").exists()

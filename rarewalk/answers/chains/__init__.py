@@ -1,15 +1,17 @@
 """A problem as the cloning engine takes it, and the engine's states as the user names them: a module for each kind."""
 
 from importlib import import_module
-from typing import Any, Protocol, cast
+from typing import TYPE_CHECKING, Any, Protocol, cast
 
 from cloning.chain import Chain
-from cloning.passages.engine import PassageChain
-from cloning.passages.last_legs import LastLeg
 from cloning.population.genealogy import JumpPath
 from cloning.questions.rounds import Outcome
 from cloning.runtime.primitives import Words
 from rarewalk.problems.problem import Problem
+
+if TYPE_CHECKING:
+    from cloning.passages.engine import PassageChain
+    from cloning.passages.last_legs import LastLeg
 
 
 class Bridge(Protocol):
@@ -43,7 +45,7 @@ def _kind(problem: Problem, sweeps: int | None) -> str:
 class PassageBridge(Protocol):
     """For a passage that is sampled by `cloning.passages`."""
 
-    def chain(self, problem: Problem) -> PassageChain: ...
+    def chain(self, problem: Problem) -> "PassageChain": ...
 
     def warm_up(self, problem: Problem) -> None: ...
 
@@ -55,9 +57,9 @@ class PassageBridge(Protocol):
 
     def source_label(self, problem: Problem) -> str: ...
 
-    def trajectory(self, problem: Problem, chain: Any, leg: LastLeg) -> Any: ...
+    def trajectory(self, problem: Problem, chain: Any, leg: "LastLeg") -> Any: ...
 
-    def way_fields(self, problem: Problem, chain: Any, legs: list[LastLeg]) -> dict[str, Any]:
+    def way_fields(self, problem: Problem, chain: Any, legs: "list[LastLeg]") -> dict[str, Any]:
         """The fields of an `Estimate` that say by what way it succeeds."""
 
 
