@@ -1,6 +1,7 @@
 """Tasks on threads behave as a loop over them does."""
 
 import _thread
+import signal
 import threading
 import time
 from contextlib import suppress
@@ -73,7 +74,10 @@ def test_the_first_item_that_fails_is_heard_and_later_ones_are_given_up():
 
 
 @pytest.mark.parametrize("is_nested", [False, True])
-def test_ctrl_c_as_a_notebook_sends_it_ends_every_thread(is_nested):
+def test_ctrl_c_as_a_notebook_sends_it_ends_every_thread(is_nested, request):
+    # A shell's background job starts with the signal ignored.
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, earlier))
     everyone = threading.Barrier(4 if is_nested else 2, _thread.interrupt_main, SECONDS_ALLOWED)
 
     def task(_):
