@@ -6,14 +6,15 @@ from typing import Any
 import click
 
 from rarewalk.cli.messages import explain, say, status_of
+from rarewalk.cli.reporting import Reporting
 from rarewalk.errors import InputError
-from rarewalk.jobs.console import Console
+from rarewalk.garbage import rare_collections
 from rarewalk.jobs.launch import FARM_ADVICE, connect, find_launch, is_under_srun
 from rarewalk.jobs.order import Order, Status
 from rarewalk.jobs.stopping import StopSwitch
 
 
-class _OtherRank(Console):
+class _OtherRank(Reporting):
     """Leaves the talking to the first rank, but for trouble that only this one can see."""
 
     def warn(self, warning: str) -> None:
@@ -23,10 +24,12 @@ class _OtherRank(Console):
 def run_command(command: str, *, as_json: bool, wall_time: float | None, progress: bool | None, **given: Any) -> Status:
     with StopSwitch(wall_time) as stop:
         # The slow imports come after the switch is set, so that an early signal is not fatal.
-        from cloning.runtime.ranks import Ranks
-        from rarewalk.cli.terminal import Terminal
-        from rarewalk.jobs.collective import Failures
-        from rarewalk.jobs.job import run_job
+        with rare_collections():
+            from cloning.runtime.blas import serial_blas
+            from cloning.runtime.ranks import Ranks
+            from rarewalk.cli.terminal import Terminal
+            from rarewalk.jobs.collective import Failures
+            from rarewalk.jobs.job import run_job
 
         order, comm = Order(command=command, **given), connect()
         if _is_refused(comm, order):
@@ -35,7 +38,8 @@ def run_command(command: str, *, as_json: bool, wall_time: float | None, progres
         stop.join(comm)
         console = Terminal(as_json=as_json, progress=progress) if ranks.rank == 0 else _OtherRank()
         try:
-            return run_job(order, ranks, stop, console)
+            with serial_blas():  # one that is built on OpenMP heeds no variable of its own
+                return run_job(order, ranks, stop, console)
         except BaseException as error:
             failures.end_job(partial(explain, error), status_of(error))
             return status_of(error)
