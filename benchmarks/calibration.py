@@ -2,11 +2,13 @@
 
 python -m benchmarks.calibration [--seeds N] [--published FOLDER] runs chosen problems, in hard settings too.
 python -m benchmarks.calibration --random N [--first K] runs random ones at default settings.
+python -m benchmarks.calibration --barriers N [--first K] runs random processes with classes, transitions and cascades.
 Under mpirun, ranks share the work.
 """
 
 import argparse
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -16,6 +18,7 @@ import rarewalk as rw
 from benchmarks.calibration_cases import Case, lifelike_cases, made_cases, never_stored_cases
 from benchmarks.common import print_table
 from benchmarks.networks import add_published_option
+from benchmarks.random_barriers import random_barrier
 from benchmarks.random_problems import KINDS
 from cloning.runtime.ranks import Ranks
 
@@ -69,6 +72,20 @@ def default_trials(kind: str, numbers: range) -> Iterator[Trial]:
             yield judged((kind, f"{kind} {number}", "random", "default"), rw.clone(problem, tilt, seed=number), exact)
 
 
+def barrier_trials(numbers: range) -> Iterator[Trial]:
+    """Likewise."""
+    for number in numbers:
+        known = random_barrier(number)
+        ask: Any = partial(rw.clone_horizon, duration=known.duration) if known.duration else rw.clone
+        answer, group = ask(known.problem, known.tilt, seed=number), (known.family, str(number), "random", "default")
+        if answer.verdict != "reliable":
+            yield Trial(*group, answer.walker_steps, False, 0.0, [], [], [], [])
+            continue
+        low, high = answer.interval
+        means = [miss(answer.mean_interval[name], mean) for name, mean in known.mean.items()]
+        yield Trial(*group, answer.walker_steps, True, high - low, [miss((low, high), known.scgf)], [], means, [])
+
+
 def judged(group: tuple[str, str, str, str], estimate: rw.Estimate, exact: rw.Solution) -> Trial:
     if estimate.verdict != "reliable":
         return Trial(*group, estimate.walker_steps, False, 0.0, [], [], [], [])
@@ -116,13 +133,17 @@ def main() -> None:
     add_published_option(parser)
     parser.add_argument("--by-case", action="store_true", help="a row for each case, tilt and mode")
     parser.add_argument("--random", type=int, metavar="N", help="N random problems of each kind, at default settings")
+    parser.add_argument("--barriers", type=int, metavar="N", help="N random processes with barriers, likewise")
     parser.add_argument("--first", type=int, default=1, help="the number of the first random problem")
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS), help="of random problems")
     arguments = parser.parse_args()
     from mpi4py import MPI
 
     ranks = Ranks(MPI.COMM_WORLD)
-    if arguments.random:
+    if arguments.barriers:
+        mine = barrier_trials(range(arguments.first + ranks.rank, arguments.first + arguments.barriers, ranks.size))
+        groups = [["family"]]
+    elif arguments.random:
         numbers = range(arguments.first + ranks.rank, arguments.first + arguments.random, ranks.size)
         mine = (trial for kind in arguments.kinds for trial in default_trials(kind, numbers))
         groups = [["family"]]

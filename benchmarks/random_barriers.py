@@ -58,14 +58,14 @@ def _drawn(random: np.random.Generator, is_lumped: bool, is_horizon: bool, at_pe
     sizes = _LUMPED_NODES if is_lumped else _LISTED_NODES
     states = int(random.choice(list(sizes)))
     nodes = int(random.integers(*sizes[states]))
-    reactions = _reactions(random, states, nodes if is_lumped else 3)
+    reactions = random_reactions(random, states, nodes if is_lumped else 3)
     start = tuple(random.multinomial(nodes, random.dirichlet(np.full(states, 0.7))).tolist())
     if is_lumped and not any(reaction.rate(start) for reaction in reactions):
         return None
     counted = random.permutation(len(reactions))[: random.integers(1, len(reactions) + 1)].tolist()
     watched = int(random.integers(states))
-    network = rw.generate("complete", nodes=nodes) if is_lumped else _network(random, nodes)
-    rules = {f"rule-{place}": _rule(reaction) for place, reaction in enumerate(reactions)}
+    network = rw.generate("complete", nodes=nodes) if is_lumped else random_network(random, nodes)
+    rules = {f"rule-{place}": rule_of(reaction) for place, reaction in enumerate(reactions)}
     process = rw.Process(
         network, list(_STATES[:states]), rules, start=dict(zip(_STATES, start, strict=False)), survival=True
     )
@@ -116,7 +116,7 @@ def _peak(mean: Callable[[float], float]) -> float:
     return float(low + high) / 2 if above - below < 0.9 * before else math.nan
 
 
-def _reactions(random: np.random.Generator, states: int, degree: int) -> list[Reaction]:
+def random_reactions(random: np.random.Generator, states: int, degree: int) -> list[Reaction]:
     """A few node, link and counting rules. Mostly there is also a slow cycle through the states, which undoes them."""
 
     def rate(low: float = -1.0, high: float = 0.5) -> float:
@@ -142,7 +142,7 @@ def _reactions(random: np.random.Generator, states: int, degree: int) -> list[Re
     return reactions
 
 
-def _rule(reaction: Reaction) -> rw.Rule:
+def rule_of(reaction: Reaction) -> rw.Rule:
     before, after = ([_STATES[state] for state in each] for each in reaction[:2])
     if len(before) == 2:
         return rw.Rule(before, after, reaction.rates[0])
@@ -151,7 +151,7 @@ def _rule(reaction: Reaction) -> rw.Rule:
     return rw.Rule(before[0], after[0], list(reaction.rates), counting=_STATES[reaction.counting])
 
 
-def _network(random: np.random.Generator, nodes: int) -> rw.Network:
+def random_network(random: np.random.Generator, nodes: int) -> rw.Network:
     graph = _GRAPHS[random.integers(len(_GRAPHS))](nodes, int(random.integers(1 << 30)))
     spread = 0.8 * (random.random() < 0.4)
     nx.set_edge_attributes(graph, {link: math.exp(spread * random.normal()) for link in graph.edges}, "weight")

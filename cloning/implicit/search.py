@@ -124,8 +124,11 @@ class ImplicitSearch:
 
     def summary(self, candidate: Growing) -> Phase:
         own = candidate.ensemble
+        means = np.empty(0)
+        if len(own.marks):  # the last is the rate of jumps
+            means = own.marks[self.walk.observables] * np.where(self.walk.integrated, 1.0, own.marks[-1])
         details = own.as_arrays() | {"outposts": self._finds}
-        return Phase(own.description(self.walk.column_names), own.growth, 3 * own.error, [], details)
+        return Phase(own.description(self.walk.column_names), own.growth, 3 * own.error, means.tolist(), details)
 
 
 def _most_varied(walk: ImplicitWalk, guide: Guide, finds: Words) -> Words:

@@ -29,16 +29,17 @@ from cloning.work import Work
 
 _DECISIVE_GAIN = 3.0  # of ln Z, by which a faster phase may outweigh the small chance of reaching it
 _CLEARLY = 2.0  # rough errors
-_TRIAL_WALKERS = 128
+_TRIAL_WALKERS, _EVEN = 128, 2.0  # the second is a variance of log weights that needs no trial
 _FEWEST_STEPS = 16  # of a horizon in continuous time
 _UNCOUNTABLE = 2.0**62  # steps, which the question goes on to refuse
 _FADING_LAGS, _FEWEST_FADING_STEPS, _FADING_STAGES = 2, 6, 12
 
 
-class Classes(NamedTuple):
-    """For each class that may be the fastest: the most that it may grow, and a way to make its explorer."""
+class Class(NamedTuple):
+    """One that may be the fastest: the most that it may grow, a way to make its explorer, and the doubts if it wins."""
 
-    explorers: list[tuple[float, Callable[[], Explorer[Any]]]]
+    most: float
+    explorer: Callable[[], Explorer[Any]]
     caveats: tuple[FailedCheck, ...] = ()
 
 
@@ -52,23 +53,23 @@ class LearntChain(ABC):
     def explorer(self, tilt: Floats, start: Words | None, work: Work) -> Explorer[Any]:
         """`start` is one walker, or None for the chain's own start."""
 
-    def classes(self, tilt: Floats, work: Work) -> Classes:
+    def classes(self, tilt: Floats, work: Work) -> list[Class]:
         """Collective. A chain that knows nothing of its classes is searched as one."""
-        return Classes([(math.inf, partial(self.explorer, tilt, None, work))])
+        return [Class(math.inf, partial(self.explorer, tilt, None, work))]
 
     def prepare(self, tilt: Floats, work: Work) -> Setup:
-        classes, running, phases_of = self.classes(tilt, work), list[Contender](), {}
-        for most, explorer_of in classes.explorers:
+        running, phases_of, caveats_of = list[Contender](), {}, {}
+        for most, explorer_of, own in self.classes(tilt, work):
             if all(most >= each.phase.growth - _CLEARLY * each.phase.error for each in running):
                 explorer = work.alone(explorer_of)
                 found, phases_of[explorer] = contenders(explorer)
-                running += found
-        winner, ranking, tied, doubts = running[0], running, [], classes.caveats
+                running, caveats_of[explorer] = running + found, own
+        winner, ranking, tied, doubts = running[0], running, [], tuple[FailedCheck, ...]()
         if len(running) > 1:
             setups, descriptions = [each.setup for each in running], [each.phase.description for each in running]
             heats, numbers, undecided = race(setups, descriptions, work)
             ranking = [_as_raced(running[number], result) for number, result in heats.items()]
-            winner, tied, doubts = ranking[0], [running[number] for number in numbers], doubts + undecided
+            winner, tied, doubts = ranking[0], [running[number] for number in numbers], undecided
         explorer, phase, setup, *_ = winner
         starts = (each.explorer.other_starts(each.phase, setup.mover, each is winner) for each in (*tied, winner))
         others = tuple(Course.steady(mover, setup.course.strata) for movers in starts for mover in movers)
@@ -77,15 +78,15 @@ class LearntChain(ABC):
         held = [other for each in running for other in each.holds]
         listed += [each for phases in phases_of.values() for each in phases if not (each.may_win or each in held)]
         records = [self._record(each, chosen=each is phase) for each in listed]
-        findings = setup.findings | ({"phases": records} if len(records) > 1 else {})
-        setup = replace(setup, course=course, findings=findings, caveats=doubts)
+        findings = setup.findings | {"phases": records}
+        setup = replace(setup, course=course, findings=findings, caveats=caveats_of[explorer] + doubts)
         return work.alone(partial(explorer.conclude, setup, phases_of[explorer], phase))
 
     def prepare_horizon(self, tilt: Floats, start: Words | None, length: float, work: Work) -> Setup:
-        """Guides fitted to the horizon know of its cascades, but in a large chain that of the start's phase is finer."""
+        """Guides fitted to the horizon know of its cascades. But in a large chain, that of a phase may be finer."""
         explorer = work.alone(partial(self.explorer, tilt, start, work))
-        charted = explorer.charted_horizon(length)
-        ours = charted and _trial(charted, length, work.part("charted"))
+        charted, variance = explorer.charted_horizon(length) or (None, math.inf)
+        ours = _trial(charted, length, work.part("charted")) if charted and variance > _EVEN else None
         if charted and not (ours and ours.failures):
             return charted
         faded = self._faded(explorer, start, length, work)

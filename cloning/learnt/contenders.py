@@ -1,5 +1,6 @@
 """The contenders of one class: its phases, of which those that lie near one another are joined into one."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,9 +10,13 @@ import numpy as np
 from cloning.chain import Setup
 from cloning.learnt.explorer import Explorer, Phase
 from cloning.learnt.joining import joined
-from cloning.learnt.outposts import are_near, undervalued
+from cloning.learnt.outposts import log_overlap, undervalued
 from cloning.learnt.search import find_phases, remembered_phases
+from cloning.runtime.primitives import Words
 from cloning.work import Work
+
+_REMOTE = -30.0  # the logarithm of an overlap
+_COUPLING = 1e4  # a hundred events in a step, and a share of the time of one in ten thousand
 
 
 class Contender(NamedTuple):
@@ -37,12 +42,13 @@ def contenders(explorer: Explorer[Any]) -> tuple[list[Contender], list[Phase]]:
     waiting, found = sorted([*phases, *surveyed], key=_standing), list[Contender]()
     while waiting and waiting[0].may_win:
         leader, part = waiting.pop(0), work.part(f"joined-{len(found)}")
-        near = [phase for phase in waiting if are_near(leader.pool[:size], phase.pool[:size])]
-        waiting = [phase for phase in waiting if phase not in near]
-        nearby = [are_near(leader.pool[:size], post[:size, np.newaxis]) for post in leader.outposts.T]
-        posts, held = undervalued(explorer, leader, leader.outposts[:, nearby], part), [leader, *near]
+        alone = Contender(explorer, leader, work.alone(partial(explorer.setup, leader)))
+        near = [phase for phase in waiting if _may_pass(alone, phase)]
+        waiting, held = [phase for phase in waiting if phase not in near], [leader, *near]
+        apart = [phase for phase in phases if phase not in held]
+        posts = undervalued(explorer, leader, _own_outposts(leader, apart, size), part)
         if not posts and not near:
-            found.append(Contender(explorer, leader, work.alone(partial(explorer.setup, leader))))
+            found.append(alone)
             continue
         one, more = _whole(explorer, held, part)
         if not one:
@@ -66,6 +72,21 @@ def _whole(explorer: Explorer[Any], known: list[Phase], work: Work) -> tuple[Con
             return Contender(explorer, phase, work.alone(partial(explorer.setup, phase))), failed
         failed.append(replace(phase, may_win=True))
     return None, failed
+
+
+def _may_pass(leader: Contender, other: Phase) -> bool:
+    """Whether the biased process may spend any time in the other. Two levels Δ apart that are coupled by J share about
+    (J / Δ)², and J is no more than the overlap of their laws times the pace of events."""
+    size, phase = leader.explorer.state_words, leader.phase
+    gap = max(phase.growth - other.growth - phase.error - other.error, phase.error / 10) * leader.setup.step
+    return log_overlap(phase.pool[:size], other.pool[:size]) > max(math.log(gap / _COUPLING + 1e-300), _REMOTE)
+
+
+def _own_outposts(leader: Phase, others: list[Phase], size: int) -> Words:
+    """Those that are not remote, and belong to no other phase."""
+    posts = leader.outposts[:size].T[:, :, np.newaxis]
+    own, *theirs = ([log_overlap(phase.pool[:size], post) for post in posts] for phase in (leader, *others))
+    return leader.outposts[:, np.greater(own, np.max([np.full(len(own), _REMOTE), *theirs], axis=0))]
 
 
 def _standing(phase: Phase) -> tuple[bool, float]:

@@ -103,8 +103,8 @@ class Explorer(Protocol[Kind]):
     def conclude(self, setup: Setup, phases: list[Phase], winner: Phase) -> Setup:
         """With the bounds, and the findings that need all the `phases`. The `winner` has the numbers of any race."""
 
-    def charted_horizon(self, length: float) -> Setup | None:
-        """Under guides that are fitted to the horizon itself, if those can be had."""
+    def charted_horizon(self, length: float) -> tuple[Setup, float] | None:
+        """Under guides that are fitted to the horizon itself, if any; with the rough variance of a log weight."""
 
     def horizon_mover(self, phase: Phase, step: float, power: float) -> Mover:
         """From the horizon's start, under the phase's guide raised to `power`."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cloning.chain import Footprint, Setup, caveats
-from cloning.learnt.chain import Classes, LearntChain
+from cloning.learnt.chain import Class, LearntChain
 from cloning.process.classes.sealing import Sealer
 from cloning.process.classes.search import ClassSearch, has_classes
 from cloning.process.entropy import changed_end
@@ -63,7 +63,7 @@ class ProcessChain(LearntChain):
         setup = super().prepare(tilt, replace(work, settings=settings))
         return replace(setup, measured=lifetime.scgf, caveats=setup.caveats + caveats(*lifetime.reasons))
 
-    def classes(self, tilt: Floats, work: Work) -> Classes:
+    def classes(self, tilt: Floats, work: Work) -> list[Class]:
         if not has_classes(self.process):
             return super().classes(tilt, work)
         laid = work.alone(partial(tilted, self.process, tilt))
@@ -77,7 +77,7 @@ class ProcessChain(LearntChain):
             member, part = found["members"][:, [number]], work.part(f"class-{number}")
             return ProcessExplorer(sealer.sealed(member), self.unit, self._state_names, tilt, member[:, 0], part)
 
-        explorers = [
-            (most * self.unit, partial(explorer, number)) for number, most in enumerate(found["most"].tolist())
+        return [
+            Class(most * self.unit, partial(explorer, number), caveats(None if is_settled else _TOO_MANY_CLASSES))
+            for number, (most, is_settled) in enumerate(zip(found["most"].tolist(), found["is_settled"], strict=True))
         ]
-        return Classes(list(explorers), caveats(None if found["is_settled"] else _TOO_MANY_CLASSES))

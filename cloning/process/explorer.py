@@ -66,7 +66,9 @@ class ProcessExplorer(ProcessSearch):
         level, placing = own.scgf * step, from_pool(own.pool)
         mover = ProcessMover(ansatz.tilted, guide.tables, step, level, placing, True, move_cost, longest, pace)
         driven = float(np.abs(self._tilt * phase.means).sum()) + abs(phase.growth)
-        scales = np.append(driven if driven > _ROUNDING * pace * self.unit else pace * self.unit, mean_scales(process) * self.unit)
+        scales = np.append(
+            driven if driven > _ROUNDING * pace * self.unit else pace * self.unit, mean_scales(process) * self.unit
+        )
         strength = float(np.abs(self._tilt) @ (self._at_events + self._per_time * max(time, step)))
         walkers = _FEWEST_WALKERS if spread_rate < _EVEN * pace and len(own.chart) else _SIZES.walkers
         return Setup(
@@ -82,16 +84,16 @@ class ProcessExplorer(ProcessSearch):
         )
 
     def survey(self, attempt: int, known: list[Phase]) -> list[Phase]:
-        return [] if known else Charting(self, self._grid).phases(attempt)
+        return Charting(self, self._grid).phases(attempt, is_to_join=bool(known))
 
-    def charted_horizon(self, length: float) -> Setup | None:
+    def charted_horizon(self, length: float) -> tuple[Setup, float] | None:
         duration = self._in_own_time(length)
         if not (charted := Charting(self, self._grid).horizon(duration)):
             return None
-        course, steps, moving, drive = charted
+        course, steps, moving, drive, variance = charted
         timing = Timing(length / steps, np.append(drive, mean_scales(self.process)) * self.unit)
         reach = moving * (self._at_events + self._per_time * duration / steps)
-        return Setup(course, reach, self.learner.is_guided, timing=timing, precision=_PRECISION)
+        return Setup(course, reach, self.learner.is_guided, timing=timing, precision=_PRECISION), variance
 
     def unguided(self, phase: Phase) -> Phase:
         own = Details.of(phase)

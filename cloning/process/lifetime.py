@@ -73,7 +73,7 @@ def tiny_decay(process: Process, unit: float, work: Work) -> Lifetime | None:
             return math.inf, math.inf, outcome.reasons
         return last.decay * unit, float(last.half_widths[-1] / last.value[-1]), outcome.reasons
 
-    rate, share, reasons = measured(_ROUGH)
+    rate, share, reasons = measured(_MARGIN * _USUAL if settings.relative else _ROUGH)
     if rate > resolved:
         return None
     wanted = _USUAL if settings.relative else settings.tolerance / rate

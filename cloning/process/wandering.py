@@ -17,7 +17,7 @@ from cloning.runtime.primitives import Floats, Words, keep_loops_plain, random_u
 from rarewalk_kernels import kernel
 from rarewalk_kernels.calls import WORK_PER_CALL, slices
 
-WHIM = 3.0
+WHIM, STUBBORN = 3.0, 20.0
 _CANCELLED = 1e-5  # as for events
 _SHUT = 1e-9  # of rates that are near 1
 
@@ -33,7 +33,8 @@ def wander(tables: Tables, words: Words, jumps: int | NDArray[np.int64], key: np
     """Where each column is after its `jumps`, which it draws by the tables' rates.
 
     With a `whim`, it instead favours each rule by a factor of its own, of up to exp(±whim), and stops short of a dead
-    end. Only the choice of the site then goes by the rates, which should be near 1.
+    end. Only the choice of the site then goes by the rates, which should be near 1. With `STUBBORN`, it also stops
+    once its favourite rules can no longer fire.
     """
     after, walker, quota = words.copy(), new_walker(tables), quota_for(tables)
     jumps, odds = np.broadcast_to(jumps, words.shape[1]).astype(np.int64), np.empty(len(walker.groups))
@@ -59,6 +60,7 @@ def _wander(
     for column in range(start, stop):
         stream, peak, is_stale, old = random_word(key, column), 0.0, True, (states[0], states[0])
         tail = head = np.uint32(0)
+        keenest = 0.0
         unpack(tables, walker, words, column)
         for group in range(len(odds) * (whim > 0)):
             odds[group] = math.exp(whim * (2 * random_uniform(~stream, channels.group_rule[group]) - 1))
@@ -78,6 +80,9 @@ def _wander(
                     met += odds[group]
                     if met * random_uniform(random_word(stream, 2 * jump + 1), group) < odds[group]:
                         drawn = running[group] + width * random_uniform(stream, 2 * jump)
+            keenest = max(keenest, met)
+            if whim == STUBBORN and met < keenest / 2 / len(odds):
+                break
             channel, is_open = choose_channel(tables, walker, drawn)
             is_stale = not is_open
             if is_open:

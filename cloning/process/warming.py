@@ -3,7 +3,9 @@
 import numpy as np
 
 from cloning.population.population import Population
+from cloning.process.chart.guide import CountGrid, ProcessGuide
 from cloning.process.guide.ansatz import Ansatz
+from cloning.process.guide.families import candidates
 from cloning.process.mover import ProcessMover, from_pool
 from cloning.process.process import Process, Rule
 from cloning.process.seeds import Seeds
@@ -19,6 +21,9 @@ def compile_kernels() -> None:
     plain = Ansatz(tilted(process, np.empty(0)))
     seeds = Seeds(plain, "")
     pool = seeds.typical(derive_key(), np.arange(2))
+    ansatz = Ansatz(plain.tilted, next(candidates(plain.tilted))[:1])
+    guide = ProcessGuide(ansatz, np.ones(ansatz.size), CountGrid(plain.tilted), np.empty(0))
+    guide.logarithm(guide.jumped(pool, derive_key()))
     seeds.towards(np.zeros(1, np.int64), pool[:, :1])
     Population(
         ProcessMover(plain.tilted, plain.tables(np.zeros(1)), 1.0, 0.0, from_pool(pool)), 2, 0, "", Ranks()

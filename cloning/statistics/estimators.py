@@ -28,6 +28,8 @@ MOSTLY_NOISE = 1.5  # an allowance under this many times the noise is mostly noi
 NORMALISATION = "normalisation"
 _LEAST_EFFECTIVE_SHARE = 0.01
 _SINGLE_PRECISION = 2.0**-23
+_FROZEN = 8  # lags
+_APART = "walkers stay in phases that grow about equally fast, so the SCGF stands but the means do not"
 
 
 class LongTimeAssessment(Assessment):
@@ -64,6 +66,9 @@ class LongTimeAssessment(Assessment):
             self.value[0], self.goal[0] = measured.value, max(measured.goal, measured.half_width)
         failures = list(self._sampling_checks(ErrorBudget(terms)))
         super().__init__(self.value, self.goal, terms, failures, bounds, setup.mean_bounds)
+        spares_scgf = self.failures and all(failure.spares_scgf for failure in self.failures) and not self.is_wide[0]
+        if spares_scgf and "phases" in setup.findings and lineages.lifetime > _FROZEN:
+            self.failures.insert(0, FailedCheck(_APART, "lag", spares_scgf=True))
 
     @cached_property
     def fluxes(self) -> Fluxes | None:
@@ -134,10 +139,11 @@ class LongTimeAssessment(Assessment):
         ):
             size[0] *= not self.setup.measured
             if np.any(size > goal / 4):
-                yield FailedCheck(f"{what}, by {size[np.argmax(size / goal)]:.2g}; raise steps{guide}", "steps")
+                reason = f"{what}, by {size[np.argmax(size / goal)]:.2g}; raise steps{guide}"
+                yield FailedCheck(reason, "steps", spares_scgf=bool(size[0] <= goal[0] / 4))
         if np.any(budget.shrunk_by("lag") > np.maximum(goal / 2, MOSTLY_NOISE * budget.size_of(NOISE))):
             reason = f"trajectories stay correlated for longer than the lag of {plan.lag} steps"
-            yield FailedCheck(f"{reason}; raise lag and steps", "lag")
+            yield FailedCheck(f"{reason}; raise lag and steps", "lag", spares_scgf=True)
 
     def _better_guide(self) -> str:
         """A further remedy to offer, where the guide is missing or its sweeps' bounds have not met."""

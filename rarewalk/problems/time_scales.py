@@ -11,6 +11,7 @@ from rarewalk.problems.problem import Problem
 _RATES = {"exact": (1e-290, math.inf), "cloning": (1e-140, 1e140)}
 # In jumps. Walkers that never jump see no means.
 _DURATIONS = {"exact": (1e-300, 1e305), "cloning": (1e-4, 1e15)}
+_BRIEFEST_FORCED = 1e-8  # A process makes its walkers jump, and is limited only by rounding.
 
 
 def require_time_scales(problem: Problem, engine: str, duration: float | None = None) -> None:
@@ -24,6 +25,8 @@ def require_time_scales(problem: Problem, engine: str, duration: float | None = 
     if duration is None:
         return
     (least, most), remedy = _DURATIONS[engine], "; use the exact engine" * (engine == "cloning")
+    if problem.dynamics.rules and not problem.schedule:
+        least = min(least, _BRIEFEST_FORCED)
     if duration < least / fastest:
         raise InputError(
             f"a duration of {duration:g} is too short for {who}, which here needs {least / fastest:.2g}{remedy}"

@@ -50,7 +50,15 @@ def test_events_and_features(process):
         assert made > 200 and np.array_equal(moved(mover, starts[:, 7:], 7)[1], log_weights[7:])
         jumps = mover.jumps(Propagation(KEY, 3, 5, 0, False), starts[:, 0].copy())
         seen = inspect(tables, ansatz.features, ansatz.size, starts)
-        return new, log_weights, made, *jumps, *seen, wander(tables, starts, 5, KEY), wander(tables, starts, 5, KEY, 2.0)
+        return (
+            new,
+            log_weights,
+            made,
+            *jumps,
+            *seen,
+            wander(tables, starts, 5, KEY),
+            wander(tables, starts, 5, KEY, 2.0),
+        )
 
     assert_same_however_cut(work)
 

@@ -12,7 +12,7 @@ import rarewalk as rw
 from cloning.runtime import threads as team
 from tests.cloning.checks import karate, lattice, obstacle
 from tests.cloning.passages.models import CASES, extinction, sir, uneven
-from tests.cloning.process.models import epidemic
+from tests.cloning.process.models import bistable, epidemic, fading
 from tests.schedules import reference as scheduled
 
 SMALL = {"walkers": 200, "steps": 64, "lag": 4}
@@ -91,6 +91,8 @@ CLONED = {
     "never-stored passage": (lambda _: cube(rw.Passage(0, 2**24 - 1), 24), {}, ROUGH),
     "process": (lambda _: sis(), {"k": 0.3}, {"tolerance": 0.01}),
     "passage of a process": (lambda _: extinction(), {}, ROUGH),
+    "process with classes": (lambda _: fading(), {"ill": -0.2}, SMALL),
+    "process, joined by strata": (lambda _: bistable(), {"k": 0.05}, SMALL | {"guide": "none"}),
     "scheduled walk": (lambda folder: scheduled.walk_problem(contacts(folder), "continuous"), {"v": 0.4}, SMALL),
     "scheduled process": (lambda folder: scheduled.epidemic(contacts(folder)), {"ill": 0.1}, SMALL),
     "scheduled, guided": (lambda _: seasons(), {"k": 0.5}, SMALL),

@@ -28,7 +28,7 @@ _DAMPING, _RIDGE = 1e-2, 1e-7  # shares of a coefficient's own curvature, and of
 _LONGEST_STRIDE, _GREATEST_COEFFICIENT = 1.5, 25.0
 _UNCORRELATED = 2.0  # the say of the features' covariance with E, against that of the squares
 _STILLEST = 1 / 8  # of the true escape rate; a guide that holds a walker for longer gives it no more say
-_LEAST = 1e-150
+_LEAST, _STIFF = 1e-150, 100.0
 _FEWEST_SUBSTEPS, _MOST_SUBSTEPS = 4, 48
 
 
@@ -65,7 +65,11 @@ def stepped(guide: Kind, sample: Sample, seen: Seen, span: float, is_steady: boo
     generator = chain.averaging @ chain.jumps(seen)
     generator += diags_array(chain.averaging @ (growth - gains / span * (not is_steady) * (seen.escape > 0)))
     is_live = chain.averaging @ (seen.escape > 0) > 0
-    ahead, behind, weights = np.full(len(is_live), _LEAST), np.zeros(len(is_live)), np.bincount(chain.place, sample.weights)
+    ahead, behind, weights = (
+        np.full(len(is_live), _LEAST),
+        np.zeros(len(is_live)),
+        np.bincount(chain.place, sample.weights),
+    )
     ahead[is_live], behind[is_live] = _propagated(generator[is_live][:, is_live], span, weights[is_live] + _LEAST)
     time = ahead * behind / (ahead @ behind)
     logs = guide.grid.gentle((guide.logs[chain.points] + np.log(ahead))[chain.nearest])
@@ -84,6 +88,7 @@ class _Aggregation:
         self.points, self.place = np.unique(grid.points_of(sample.words), return_inverse=True)
         self.nearest, (ahead, self._shares) = grid.nearest_among(self.points), grid.after_firing
         self._ahead, self._shares = self.nearest[ahead[self.points]][self.place], self._shares[self.points[self.place]]
+        self._counts = None if grid.is_exact or not grid.axes else grid.counts(sample.words).T
         self.stays = sample.averaged / np.bincount(self.place, sample.averaged)[self.place]
         self.averaging = csr_array((self.stays, (self.place, np.arange(count))), shape=(len(self.points), count))
 
@@ -126,6 +131,11 @@ class _Aggregation:
         within = (features - (self.averaging @ features)[self.place]) * (_UNCORRELATED * pace[:, np.newaxis] * scale)
         normal, own = (left[:, :-2] + within).T @ left, np.square(system[:, :-2] * scale).sum(axis=0)
         ridge = _DAMPING * own + _RIDGE * self._sample.squared @ pace
+        if (
+            self._counts is not None
+        ):  # Between the levels of a coarse chart, terms that mimic the counts would fight it.
+            slopes = np.linalg.lstsq(self._counts - self._counts.mean(axis=0), features - features.mean(axis=0))[0]
+            normal[:, :-2] += slopes.T @ slopes * (_STIFF * self._sample.squared @ pace)
         local = np.linalg.solve(normal[:, :-2] + np.diag(ridge), normal[:, -2:])
         of_rate, of_level = self.mean(seen, (on_chart[:, -2:] - on_chart[:, :-2] @ local)[self.place])
         change = local @ [1, -of_rate / of_level]

@@ -23,7 +23,7 @@ class Grid:
     """
 
     def __init__(self, counts: Callable[[Words], Numbers], most: int, changes: Numbers) -> None:
-        self._counts, self.most, self.changes, self.axes = counts, most, np.ascontiguousarray(changes), changes.shape[1]
+        self.counts, self.most, self.changes, self.axes = counts, most, np.ascontiguousarray(changes), changes.shape[1]
         self.levels = _levels(most, _MOST_LEVELS[self.axes])
         self.shape = (len(self.levels),) * self.axes
         self.size, self.strides = int(np.prod(self.shape)), len(self.levels) ** np.arange(self.axes)[::-1]
@@ -34,7 +34,7 @@ class Grid:
 
     def points_of(self, words: Words) -> Numbers:
         """The nearest to each packed configuration."""
-        return self.strides @ (self.below + (self.beyond > 0.5))[self._counts(words)]
+        return self.strides @ (self.below + (self.beyond > 0.5))[self.counts(words)]
 
     def coarsened(self, most: int) -> tuple[Numbers, int]:
         """By point, which of no more than so many blocks it lies in; and their number. Counts of 0 lie apart."""
@@ -80,7 +80,7 @@ class Grid:
         return table.ravel()
 
     def interpolated(self, logs: Floats, words: Words) -> Floats:
-        counts, total = self._counts(words), np.zeros(words.shape[1])
+        counts, total = self.counts(words), np.zeros(words.shape[1])
         if self.is_exact:
             return logs[self.strides @ counts]
         for corner in product((0, 1), repeat=len(counts)):

@@ -19,21 +19,25 @@ from cloning.process.search import ProcessSearch
 from cloning.runtime.checkpointer import Arrays
 from cloning.runtime.primitives import Words, derive_key
 
-_MOST_NODES = 128  # In more, barriers are too high for the biased process to pass, and each phase is learnt apart.
+_MOST_NODES = 128  # A larger process is charted only if its phases turn out to lie near one another.
 _MOST_COEFFICIENTS, _MOST_FOR_HORIZON = 400, 260
-_HORIZON_LOOKS, _HORIZON_SHARE = 400_000, 1 / 4  # configurations that its fit takes up; and of the budget
+_LOOKS_IN_FIT, _SHARE = 400_000, 1 / 4  # configurations that a fit takes up; and of the budget
 _LOOKS, _BEARABLE = 3, 0.15  # the second is the spread of log weights in a correlation time
 _EVEN = 0.01  # that spread for each event
 _NANOSECONDS_PER_EVENT, _RICH_FIT = 100.0, 1.5e9  # the second in nanoseconds too
 
 
 class ChartedHorizon(NamedTuple):
-    """`moving` is the share of the weight that makes any jump. `drive` is the natural size of the SCGF."""
+    """`moving` is the share of the weight that makes any jump. `drive` is the natural size of the SCGF.
+
+    `variance` is roughly that of a walker's log weight.
+    """
 
     course: Course
     steps: int
     moving: float
     drive: float
+    variance: float
 
 
 class Charting:
@@ -43,10 +47,12 @@ class Charting:
         self._search, self._learner, self._work, self._grid = search, search.learner, search.work, grid
         self._random = np.random.default_rng(int(derive_key(search.work.name, "chart")))
 
-    def phases(self, attempt: int) -> list[Phase]:
+    def phases(self, attempt: int, is_to_join: bool) -> list[Phase]:
         """The first attempt has few terms, and may win only if it makes the run cheap."""
         work, learner = self._work, self._learner
-        if not learner.is_guided or self._search.process.nodes > _MOST_NODES or attempt >= len(steady.STEPS):
+        is_small = self._search.process.nodes <= _MOST_NODES
+        is_wanted = (is_to_join and not is_small and self._is_affordable()) or (is_small and not is_to_join)
+        if not (learner.is_guided and is_wanted and attempt < len(steady.STEPS) - (not is_small)):
             return []
         (found,) = work.map_alone(self._steady, [attempt])
         guide = ProcessGuide(
@@ -62,29 +68,30 @@ class Charting:
         return [replace(phase, may_win=is_cheap and seen.spread_rate * seen.correlation_time < _BEARABLE)]
 
     def horizon(self, duration: float) -> ChartedHorizon | None:
-        search, plain, work = self._search, self._learner.plain, self._work
-        flat, starts = (
-            ProcessGuide(plain, np.zeros(1), self._grid, np.zeros(self._grid.size)),
-            work.alone(lambda: search.typical),
-        )
-        seen = flat.look_at(starts)
-        is_affordable = _HORIZON_LOOKS * plain.rebuilding_cost < _HORIZON_SHARE * work.budget * _NANOSECONDS_PER_EVENT
-        if self._learner.is_guided and is_affordable:
-            found = work.remembered("stages", lambda: work.map_alone(self._stages, [duration])[0])
-            ansatz = self._ansatz(tuple(found["kept"].tolist()))
-            guides = [
-                ProcessGuide(ansatz, *own)
-                for own in zip(found["coefficients"], [self._grid] * len(found["charts"]), found["charts"], strict=True)
-            ]
-            stages, drive = horizon.Stages(found["spans"], guides, found["misfits"]), float(found["drive"])
-        elif (chance := duration * float(seen.rate.mean())) < QUIET and not self._learner.is_guided:
-            stages, drive = horizon.unguided(flat, duration, 1), chance / duration
-        else:
+        """Without a guide, only a quiet start needs one."""
+        work, found = self._work, None
+        if self._learner.is_guided and not self._is_affordable():
             return None
-        chance = work.alone(partial(chance_of_leaving, stages, starts))
-        listed = work.alone(search.all_starts)
-        course = work.alone(partial(charted_course, stages, search.starts, listed, chance < QUIET))
-        return ChartedHorizon(course, sum(steps_of(stages)), chance if chance < QUIET else 1.0, drive)
+        if self._learner.is_guided:
+            found = work.remembered("stages", lambda: work.map_alone(self._stages, [duration])[0])
+        return work.alone(partial(self._horizon_from, found, duration))
+
+    def _is_affordable(self) -> bool:
+        return _LOOKS_IN_FIT * self._learner.plain.rebuilding_cost < _SHARE * self._work.budget * _NANOSECONDS_PER_EVENT
+
+    def _horizon_from(self, found: Arrays | None, duration: float) -> ChartedHorizon | None:
+        search = self._search
+        flat = self._flat(tuple(found["kept"].tolist()) if found else ())
+        stages = horizon.unguided(flat, duration, 1)
+        if found:
+            guides = [flat.changed(*own) for own in zip(found["coefficients"], found["charts"], strict=True)]
+            stages = horizon.Stages(found["spans"], guides, found["misfits"])
+        is_quiet = (chance := chance_of_leaving(stages, search.typical)) < QUIET
+        if not (found or is_quiet):
+            return None
+        course = charted_course(stages, search.starts, search.all_starts(), is_quiet)
+        drive = float(found["drive"]) if found else chance / duration
+        return ChartedHorizon(course, sum(steps_of(stages)), chance if is_quiet else 1.0, drive, stages.variance)
 
     def _steady(self, attempt: int) -> Arrays:
         learner, flat, kept = self._learner, self._flat(), tuple[int, ...]((0,))
@@ -131,8 +138,8 @@ class Charting:
         seeds = np.hstack([self._search.typical, self._search.outposts])
         return surveyed(self._flat(), seeds, self._random)
 
-    def _flat(self) -> ProcessGuide:
-        ansatz = self._ansatz((0,))
+    def _flat(self, kept: tuple[int, ...] = (0,)) -> ProcessGuide:
+        ansatz = self._ansatz(kept)
         return ProcessGuide(ansatz, np.zeros(ansatz.size), self._grid, np.zeros(self._grid.size))
 
     def _ansatz(self, kept: tuple[int, ...]) -> Ansatz:

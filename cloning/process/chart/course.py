@@ -29,6 +29,7 @@ QUIET = 0.05
 """A start is quiet if a guided walker leaves it with less than this chance."""
 
 _SPREAD_IN_STEP = 0.25  # the variance of the log weights that one step may add
+_MOST_STEPS = 1 << 20  # in a stage
 _MOST_STRATA, _EVENNESS = 36, 0.25
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _MOVED, _STAYING, _WAITING = range(3)
@@ -93,7 +94,9 @@ def chance_of_leaving(stages: Stages, starts: Words) -> float:
 
 
 def steps_of(stages: Stages) -> list[int]:
-    return [max(1, math.ceil(spread / _SPREAD_IN_STEP)) for spread in 2 * stages.misfits * stages.spans]
+    return [
+        math.ceil(min(max(spread / _SPREAD_IN_STEP, 1), _MOST_STEPS)) for spread in 2 * stages.misfits * stages.spans
+    ]
 
 
 def charted_course(stages: Stages, starts: Starts, listed: Words | None, is_quiet: bool) -> Course:

@@ -21,6 +21,7 @@ _PILOT_STAGES, _PILOT_GENERATIONS, _MOST_EVENTS = 16, 3, 64  # the last is of a 
 _LENGTHENING, _SHORTEST_SHARE, _MOST_STAGES = 1.4, 1 / 48, 80
 _EVEN_SHARE = 1 / 16  # of the horizon; the longest stage while the guide still changes
 _FIRST_EVENTS, _WIDEST_SWING, _AT_REST = 0.5, 24.0, 0.05  # the last two are changes of ln h over the chart
+_SPOILT, _LEAST_GAIN = 10.0, 0.7  # factors on the variance
 _EXACT_ENOUGH = 0.003  # the variance of a walker's log weight over the horizon
 
 
@@ -64,7 +65,13 @@ def fit(
         if best.variance < _EXACT_ENOUGH:
             break
         trial = backwards(flat.widened(ansatz), visits, survey, duration, random)
-        if best is not first and trial.variance * ansatz.cost > 0.7 * best.variance * best.guides[0].ansatz.cost:
+        # The first fit had only plain walkers to go by, so its variance reads low.
+        bar = (
+            _SPOILT * best.variance
+            if best is first
+            else _LEAST_GAIN * best.variance * best.guides[0].ansatz.cost / ansatz.cost
+        )
+        if not trial.variance < bar:
             break
         best = trial
     return best

@@ -76,7 +76,9 @@ class Sealer:
         ends = (tilted.rule[channels], tilted.channels.tail[channels], tilted.channels.head[channels])
         numbers = (*ends, before, after, counting, needs, sets, gains, offsets, process.tails[into])
         arrays: list[Any] = [np.ascontiguousarray(each, np.int64) for each in numbers]
-        self._rules = _Rules._make([*arrays, weights[into], colours, _REFINEMENTS[len(weights) > _SPARSE * process.nodes]])
+        self._rules = _Rules._make(
+            [*arrays, weights[into], colours, _REFINEMENTS[len(weights) > _SPARSE * process.nodes]]
+        )
         self.work = _WORK_PER_CHANNEL * (len(channels) + process.nodes * len(sets))
 
     def classify(self, words: Words) -> Found:
@@ -86,7 +88,14 @@ class Sealer:
             np.empty(len(self._channels), bool),
         )
         for part in slices(count, self.work):
-            _classify(self._rules, configurations[part], kept, found.signatures[part], found.is_active[part], found.is_sealed[part])
+            _classify(
+                self._rules,
+                configurations[part],
+                kept,
+                found.signatures[part],
+                found.is_active[part],
+                found.is_sealed[part],
+            )
         return found
 
     def open_channels(self, words: Words) -> Marks:

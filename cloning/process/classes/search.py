@@ -19,7 +19,7 @@ from cloning.process.process import Process
 from cloning.process.records import Tables
 from cloning.process.seeds import Seeds
 from cloning.process.tilting import TiltedProcess
-from cloning.process.wandering import WHIM, levelled, wander
+from cloning.process.wandering import STUBBORN, WHIM, levelled, wander
 from cloning.runtime.checkpointer import Arrays
 from cloning.runtime.primitives import Words, derive_key
 from cloning.runtime.ranks import Ranks
@@ -63,31 +63,36 @@ class ClassSearch:
         self._span = max(1, self._process.nodes // 8)
         events = _WALKERS * _BATCHES * _STEPS * _EVENTS_IN_STEP * (self._span + plain.rebuilding_cost / plain.cost)
         self._affordable = int(np.clip(_TRIAL_SHARE * budget / events, _FEWEST_TRIALS, _MOST_TRIALS))
+        self._is_large = self._process.nodes > _LARGE
 
     def finalists(self) -> Arrays:
         """`members` has a column for each class that may be the fastest, and `most` the most that each may grow.
 
-        There are none if the process needs no sealing. `is_settled` says whether no other class is in doubt.
+        There are none if the process needs no sealing. If one wins that `is_settled`, no other is in doubt.
         """
         self._meet(starts := self._starts(), starts, 0)
         first = list(self._found.values())
         is_plain = len(first) == 1 and not first[0].is_sealed
-        is_whole = (is_plain and self._process.nodes > _LARGE) or self._explore(starts)
+        is_whole = (is_plain and self._is_large) or self._explore(starts)
         if len(self._found) == 1 and is_plain:
-            return {"members": starts[:, :0], "most": np.empty(0), "is_settled": np.array(True)}
+            return {"members": starts[:, :0], "most": np.empty(0), "is_settled": np.empty(0, bool)}
         running = self._running()
         for doublings in range(1, _MOST_DOUBLINGS + 1):
-            if len(running) <= _FINALISTS // 2:
+            if len(running) <= _FINALISTS // 2 or 4**doublings > self._affordable:
                 break
             for each in running[: max(_FINALISTS, self._affordable >> (2 * doublings))]:
                 self._try(each, doublings)
             running = self._running()
-        best, chosen = running[0], running[:_FINALISTS]
         # The earliest and the last are where the fastest of many classes most often lies.
-        is_extreme = (len(first) == 1 and best is first[0]) or not best.is_sealed
-        is_settled = is_whole or (best.round < _MOST_ROUNDS // 2 and (is_extreme or len(running) <= _FINALISTS))
-        members, most = np.column_stack([each.member for each in chosen]), [each.growth + each.error for each in chosen]
-        return {"members": members, "most": np.array(most), "is_settled": np.array(is_settled)}
+        extremes = [each for each in running if first == [each] or not each.is_sealed][:2]
+        is_found = is_whole or (running[0].round < _MOST_ROUNDS // 2 and len(running) <= _FINALISTS)
+        chosen = list(dict.fromkeys(extremes + running))[: _FINALISTS if is_found else len(extremes) * 2 + 1]
+        chosen.sort(key=lambda each: -each.growth)
+        return {
+            "members": np.column_stack([each.member for each in chosen]),
+            "most": np.array([each.growth + each.error for each in chosen]),
+            "is_settled": np.array([is_found or each in extremes for each in chosen]),
+        }
 
     def _explore(self, starts: Words) -> bool:
         """Returns whether it ran out of classes, and tried them all."""
@@ -120,7 +125,11 @@ class ClassSearch:
         )
         jumps[random.random(len(jumps)) < 0.1] *= 8
         moved = wander(self._levelled, np.hstack([members, starts]), jumps, key_from(random), WHIM)
-        return moved, np.hstack([origins, starts])
+        # The ends of what one rule can do are often the best classes, and are seldom met by chance.
+        ends = wander(self._levelled, moved[:, ::8], 4 * self._process.nodes, key_from(random), STUBBORN)
+        firsts = wander(self._levelled, starts[:, ::8], 4 * self._process.nodes, key_from(random), STUBBORN)
+        origins = np.hstack([origins, starts])
+        return np.hstack([moved, ends, firsts]), np.hstack([origins, origins[:, ::8], starts[:, ::8]])
 
     def _starts(self) -> Words:
         return self._seeds.typical(key_from(self._random), np.arange(self._wanderers))

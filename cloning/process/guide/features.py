@@ -72,12 +72,16 @@ def local_terms(ansatz: Ansatz, coefficients: Floats, words: Words) -> Floats:
         return np.concatenate([(each * coefficients).sum(axis=1) for each in features])
     states = np.empty(len(layout.node_index), np.uint8)
     for part in slices(len(total), 16 * (layout.node_index.size + len(layout.pair_nodes))):
-        _add_terms(layout, coefficients, np.ascontiguousarray(words[:, part]), ansatz.tilted.process.bits, states, total[part])
+        _add_terms(
+            layout, coefficients, np.ascontiguousarray(words[:, part]), ansatz.tilted.process.bits, states, total[part]
+        )
     return total
 
 
 @kernel(_nrt=False)
-def _add_terms(layout: FeatureTables, coefficients: Floats, words: Words, bits: int, states: States, total: Floats) -> None:
+def _add_terms(
+    layout: FeatureTables, coefficients: Floats, words: Words, bits: int, states: States, total: Floats
+) -> None:
     keep_loops_plain()
     for walker in range(len(total)):
         own = 0.0

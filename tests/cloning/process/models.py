@@ -42,3 +42,20 @@ def lumped_epidemic(people, infection, spontaneous, s):
     up, down = (people - ill) * (spontaneous + infection * ill), ill
     beside = np.exp(-s) * np.sqrt(up[:-1] * down[1:])
     return np.linalg.eigvalsh(np.diag(-up - down) + np.diag(beside, 1) + np.diag(beside, -1))[-1]
+
+
+def bistable():
+    """Its transition is near s = 0.05."""
+    return rw.Problem(epidemic(rw.generate("complete", nodes=12), 0.4, 0.1), {"k": rw.events()})
+
+
+def fading(network=None, deaths=0.05):
+    """SIS in which the ill may die."""
+    rules = {
+        "infection": rw.Rule(["I", "S"], ["I", "I"], 0.9),
+        "recovery": rw.Rule("I", "S", 1),
+        "death": rw.Rule("I", "D", deaths),
+    }
+    network = network or rw.generate("lattice", shape=[2, 3])
+    process = rw.Process(network, ["S", "I", "D"], rules, start={"I": 2}, survival=True)
+    return rw.Problem(process, {"ill": rw.occupation("I")})

@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 
 import rarewalk as rw
 from tests.cloning.checks import holds
-from tests.cloning.process.models import cliques, epidemic, exclusion, lumped_epidemic
+from tests.cloning.process.models import bistable, cliques, epidemic, exclusion, lumped_epidemic
 
 QUICK = {"seed": 1, "tolerance": 0.01, "mean_tolerance": 0.2, "fluxes": False}
 
@@ -15,23 +15,31 @@ def outbreaks(people):
     return rw.Problem(epidemic(rw.generate("complete", nodes=people), 3 / people, 0.02), {"k": rw.events()})
 
 
-def test_the_nearly_extinct_phase_wins_and_the_endemic_one_is_listed():
+@pytest.fixture(params=["charted", "by phases"])
+def method(request, monkeypatch):
+    """A process of any size takes the second if its chart serves badly, and a large one takes it at once."""
+    if request.param == "by phases":
+        monkeypatch.setattr("cloning.process.chart.charting.Charting.phases", lambda *given, **named: [])
+    return request.param
+
+
+def test_the_nearly_extinct_phase_wins(method):
     estimate = rw.clone(outbreaks(40), {"k": 0.02}, **QUICK)
     assert estimate.verdict == "reliable" and holds(estimate.interval, lumped_epidemic(40, 3 / 40, 0.02, 0.02))
     assert estimate.bounds[0] == pytest.approx(-40 * 0.02)
+    assert len(estimate.diagnostics["phases"]) == (1 if method == "charted" else 2)
 
 
-def test_a_small_epidemic_near_its_transition_is_right_or_flagged():
-    problem = rw.Problem(epidemic(rw.generate("complete", nodes=12), 0.4, 0.1), {"k": rw.events()})
-    verdicts = []
-    for s in (0.045, 0.051, 0.054, 0.2):
-        estimate, solution = rw.clone(problem, {"k": s}, seed=1, fluxes=False), rw.solve(problem, {"k": s})
-        verdicts.append(estimate.reason or estimate.verdict)
-        assert holds(estimate.interval, solution.scgf) and holds(estimate.mean_interval["k"], solution.mean["k"])
-    assert verdicts[-1] == "reliable" and any("a slower phase" in verdict for verdict in verdicts)
+@pytest.mark.parametrize("s", [0.045, 0.054])
+def test_a_small_epidemic_is_right_through_its_transition(method, s):
+    problem = bistable()
+    estimate, solution = rw.clone(problem, {"k": s}, **QUICK | {"mean_tolerance": 0.08}), rw.solve(problem, {"k": s})
+    assert estimate.verdict == "reliable", estimate.reason
+    assert holds(estimate.interval, solution.scgf) and holds(estimate.mean_interval["k"], solution.mean["k"])
+    assert ("strata" in estimate.diagnostics) == (method == "by phases")
 
 
-def test_each_community_takes_its_own_phase():
+def test_each_community_takes_its_own_phase(method):
     """The events of one are tilted and it dies out, while those of the other are favoured and it stays endemic."""
     network = cliques(30, 30)
     left, right = range(30), range(30, 60)
@@ -47,7 +55,7 @@ def test_each_community_takes_its_own_phase():
     estimate = rw.clone(problem, {"left": 0.02, "right": 0.001}, **QUICK)
     assert estimate.verdict == "reliable" and holds(estimate.interval, lumped(0.02) + lumped(0.001))
     assert estimate.mean["left"] < 2 and estimate.mean["right"] > 20
-    assert sum(phase["chosen"] for phase in estimate.diagnostics["phases"]) == 1 < len(estimate.diagnostics["phases"])
+    assert sum(phase["chosen"] for phase in estimate.diagnostics["phases"]) == 1
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
@@ -57,7 +65,7 @@ def test_a_jam_has_the_escape_rate_of_its_one_free_particle(seed):
     assert estimate.verdict == "reliable" and holds(estimate.interval, -1.0) and np.ptp(estimate.interval) <= 0.02
 
 
-def test_where_two_phases_tie_the_scgf_stands_and_the_means_are_flagged():
+def test_where_two_phases_tie_the_scgf_stands_and_the_means_are_flagged(method):
     def rise(s):
         return lumped_epidemic(60, 0.05, 0.005, s + 1e-6) - lumped_epidemic(60, 0.05, 0.005, s)
 
