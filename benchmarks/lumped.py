@@ -1,4 +1,4 @@
-"""Exact values for a process on a complete graph, from the chain of its counts. It shares no code with either engine."""
+"""Exact values for a process on a complete graph, from the chain of its counts, and with neither engine."""
 
 import math
 from collections.abc import Sequence
@@ -80,7 +80,7 @@ class Lumped:
 
 
 def _propagator(generator: NDArray[np.float64], time: float) -> tuple[NDArray[np.float64], float]:
-    """exp(generator × time) over its greatest entry, and that entry's logarithm. No term is negative, so none cancels."""
+    """exp(generator × time) over its greatest entry, and that entry's logarithm. No term is negative."""
     shift, unit = -generator.diagonal().min(), np.eye(len(generator))
     positive = generator + shift * unit
     squarings = max(0, math.ceil(math.log2(4 * time * positive.sum(axis=1).max() + 1e-300)))

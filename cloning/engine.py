@@ -137,7 +137,7 @@ class Engine:
         work = self._work(chain, purpose, tilt, settings, radius)
         with _showing(None):
             setup = chain.prepare(tilt, work)
-        if (settings.strata or 1) > 1 and not setup.course.strata:
+        if (settings.strata or 1) > 1 and (not setup.course.strata or setup.course.alternatives):
             raise ModelFault("strata need a coordinate, which only sweeps over a stored network with no passage give")
         outcome = LongTime(setup, work).answer()
         if setup.profile and outcome.assessment and settings.fluxes is not False:

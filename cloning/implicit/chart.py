@@ -1,4 +1,4 @@
-"""The charted guide of a never-stored network: a free function of the number of set bits, and terms on their patterns."""
+"""The charted guide of a never-stored network: a function of the number of set bits, and terms on their patterns."""
 
 import math
 from dataclasses import dataclass, replace

@@ -85,8 +85,8 @@ def _may_pass(leader: Contender, other: Phase) -> bool:
 def _own_outposts(leader: Phase, others: list[Phase], size: int) -> Words:
     """Those that are not remote, and belong to no other phase."""
     posts = leader.outposts[:size].T[:, :, np.newaxis]
-    own, *theirs = ([log_overlap(phase.pool[:size], post) for post in posts] for phase in (leader, *others))
-    return leader.outposts[:, np.greater(own, np.max([np.full(len(own), _REMOTE), *theirs], axis=0))]
+    overlaps = np.array([[log_overlap(phase.pool[:size], post) for post in posts] for phase in (leader, *others)])
+    return leader.outposts[:, overlaps[0] > overlaps[1:].max(axis=0, initial=_REMOTE)]
 
 
 def _standing(phase: Phase) -> tuple[bool, float]:

@@ -1,8 +1,8 @@
 """Joining phases by strata, so that one population holds them all and the barriers between them.
 
-The answer is then that of the biased process itself, however it passes between its phases. It is unbiased under any guide
-and any strata, which only decide the noise. The coordinate towards each other phase is Fisher's discriminant of the
-walkers' *marks*, such as their counts (Ann. Eugen. 7, 179, 1936), and the guide is the best in short trials.
+The answer is then that of the biased process itself, however it passes between its phases. It is unbiased under any
+guide and any strata, which only decide the noise. The coordinate towards each other phase is Fisher's discriminant of
+the walkers' *marks*, such as their counts (Ann. Eugen. 7, 179, 1936), and the guide is the best in short trials.
 
 Even replicas start in the leading phase and odd ones in all, so they agree only once the phases have their true shares.
 """
@@ -44,7 +44,7 @@ def joined(explorer: Explorer[Any], guides: list[Phase], pools: list[Words], wor
 
 
 def _ways(explorer: Explorer[Any], pools: list[Words]) -> Floats:
-    """A row for each: what a mark adds to the coordinate, and last a constant. It runs from 0 to 1 between the pools."""
+    """A row for each: what a mark adds to the coordinate, and last a constant. It is 0 and 1 in the two pools."""
     home, *others = marks = [explorer.marks(pool) for pool in pools]
     ridge, ways = np.diag(_RIDGE * np.hstack(marks).var(axis=1) + 1e-12), list[Floats]()
     for other in others:

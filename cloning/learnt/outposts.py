@@ -1,7 +1,7 @@
 """Whether a guide knows the far corners of its chain: the *outposts* that the scouts found.
 
-Under the best guide, walkers gain weight equally fast wherever they start. So if a small population from an outpost gains
-on one from the phase itself, the guide undervalues that place by as much, and may be hiding a phase there.
+Under the best guide, walkers gain weight equally fast wherever they start. So if a small population from an outpost
+gains on one from the phase itself, the guide undervalues that place by as much, and may be hiding a phase there.
 """
 
 from functools import partial

@@ -112,6 +112,6 @@ class Horizon:
             return None
         if last.plan.walkers >= _AMPLE_WALKERS and not last.failures:  # More replicas waste none of the work so far.
             replicas = math.ceil(last.plan.replicas * min(_LEAST_TOP_UP * needed, _LEAST_GROWTH, 1 + left / work))
-            return replace(last.plan, replicas=replicas) if _LEAST_TOP_UP < 1 + left / work else None
+            return replace(last.plan, replicas=replicas) if 1 + left / work > _LEAST_TOP_UP else None
         factor = min(np.clip(_MARGIN * needed, _LEAST_GROWTH, _MOST_GROWTH), room)
         return replace(last.plan, walkers=int(last.plan.walkers * factor)) if factor >= _WORTHWHILE_GROWTH else None

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rarewalk.errors import InputError
+from rarewalk.problems.dynamics.scheduled_process import ScheduledProcess
 from rarewalk.problems.problem import Problem
 
 # Cloning squares its rates, and the exact engine divides by them.
@@ -25,7 +26,7 @@ def require_time_scales(problem: Problem, engine: str, duration: float | None = 
     if duration is None:
         return
     (least, most), remedy = _DURATIONS[engine], "; use the exact engine" * (engine == "cloning")
-    if problem.dynamics.rules and not problem.schedule:
+    if problem.dynamics.rules and not isinstance(problem.dynamics, ScheduledProcess):
         least = min(least, _BRIEFEST_FORCED)
     if duration < least / fastest:
         raise InputError(

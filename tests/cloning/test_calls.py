@@ -13,10 +13,10 @@ from cloning.implicit.states import patch_around
 from cloning.population.mover import Propagation
 from cloning.process import mover as process_mover
 from cloning.process.guide.features import inspect
-from cloning.process.wandering import wander
 from cloning.process.scouts import Objective, climb
 from cloning.process.starts import draw_starts
 from cloning.process.tilting import tilted
+from cloning.process.wandering import wander
 from rarewalk.answers.chains.implicit import chain
 from rarewalk.answers.chains.process import engine_process
 from tests.cloning.process.models import epidemic, glauber_ring

@@ -29,7 +29,7 @@ _LONGEST_STRIDE, _GREATEST_COEFFICIENT = 1.5, 25.0
 _UNCORRELATED = 2.0  # the say of the features' covariance with E, against that of the squares
 _STILLEST = 1 / 8  # of the true escape rate; a guide that holds a walker for longer gives it no more say
 _LEAST, _STIFF = 1e-150, 100.0
-_FEWEST_SUBSTEPS, _MOST_SUBSTEPS = 4, 48
+_FEWEST_SUBSTEPS, _MOST_SUBSTEPS, _MOST_FOLLOWED = 4, 48, 128
 
 
 class Sample(NamedTuple):
@@ -61,16 +61,14 @@ def stepped(guide: Kind, sample: Sample, seen: Seen, span: float, is_steady: boo
     coefficients = np.clip(guide.coefficients + change, -_GREATEST_COEFFICIENT, _GREATEST_COEFFICIENT)
     change, guide = coefficients - guide.coefficients, guide.changed(coefficients, guide.logs)
     seen, gains = guide.look_at(sample.words), seen.features @ change
-    growth = chain.local_rates(seen)
-    generator = chain.averaging @ chain.jumps(seen)
+    growth, rates = chain.local_rates(seen), chain.rates_at_points(seen, guide.logs)
+    generator = chain.averaging @ chain.jumps(rates)
+    generator += diags_array(chain.averaging @ (rates - seen.rule_rates).sum(axis=1))
     generator += diags_array(chain.averaging @ (growth - gains / span * (not is_steady) * (seen.escape > 0)))
     is_live = chain.averaging @ (seen.escape > 0) > 0
-    ahead, behind, weights = (
-        np.full(len(is_live), _LEAST),
-        np.zeros(len(is_live)),
-        np.bincount(chain.place, sample.weights),
-    )
-    ahead[is_live], behind[is_live] = _propagated(generator[is_live][:, is_live], span, weights[is_live] + _LEAST)
+    ahead, behind = np.full(len(is_live), _LEAST), np.zeros(len(is_live))
+    live, weights = generator[is_live][:, is_live], np.bincount(chain.place, sample.weights)[is_live] + _LEAST
+    ahead[is_live], behind[is_live] = (_relaxed if is_steady else _followed)(live, span, weights)
     time = ahead * behind / (ahead @ behind)
     logs = guide.grid.gentle((guide.logs[chain.points] + np.log(ahead))[chain.nearest])
     shares = chain.stays * np.exp(np.clip(gains - (chain.averaging @ gains)[chain.place], -9, 9))
@@ -84,7 +82,7 @@ class _Aggregation:
     """The `points` of the chart that a sample has, and by configuration its `place` among them."""
 
     def __init__(self, grid: Grid, sample: Sample) -> None:
-        self._sample, count = sample, sample.words.shape[1]
+        self._grid, self._sample, count = grid, sample, sample.words.shape[1]
         self.points, self.place = np.unique(grid.points_of(sample.words), return_inverse=True)
         self.nearest, (ahead, self._shares) = grid.nearest_among(self.points), grid.after_firing
         self._ahead, self._shares = self.nearest[ahead[self.points]][self.place], self._shares[self.points[self.place]]
@@ -106,11 +104,18 @@ class _Aggregation:
         alive = np.maximum(seen.rate, _STILLEST * seen.escape) + 1 / span
         return np.where(seen.escape > 0, alive, self.mean(seen, seen.escape))
 
-    def jumps(self, seen: Seen, losing: Floats | float = 0.0) -> csr_array:
+    def rates_at_points(self, seen: Seen, logs: Floats) -> Floats:
+        """By kind, with the chart's factors at the point itself. Those between points would make the steps unstable."""
+        if self._counts is None:
+            return seen.rule_rates
+        at_points = self._grid.rises(logs, self._grid.counts_at(self.points))[self.place]
+        return seen.rule_rates * np.exp(at_points - self._grid.rises(logs, self._counts.T))
+
+    def jumps(self, rule_rates: Floats, losing: Floats | float = 0.0) -> csr_array:
         """By configuration and point, the guided generator, less `losing` on its diagonal."""
         count = len(self.place)
         columns = np.column_stack([self.place, self._ahead.reshape(count, -1)])
-        rates = (seen.rule_rates[..., np.newaxis] * self._shares).reshape(count, -1)
+        rates = (rule_rates[..., np.newaxis] * self._shares).reshape(count, -1)
         rates[columns[:, 1:] == columns[:, :1]] = 0.0  # they would cancel, and round the slow ones away
         entries, offsets = (
             np.column_stack([-rates.sum(axis=1) - losing, rates]),
@@ -122,7 +127,7 @@ class _Aggregation:
         """That of the coefficients. θ is such that δ is 0 on average, so that a dead end is made less likely."""
         is_live, pace, growth = seen.escape > 0, self.paces(seen, span), self.local_rates(seen)
         losing = np.where(is_live, 1 / span, pace)
-        of_chart, features = -self.jumps(seen, losing), seen.features - self.mean(seen, seen.features)
+        of_chart, features = -self.jumps(seen.rule_rates, losing), seen.features - self.mean(seen, seen.features)
         sides = growth - self.mean(seen, growth), is_live
         system = np.column_stack([features * losing[:, np.newaxis] - seen.drifts, *sides])
         on_chart = _factorised(self.averaging @ of_chart).solve(self.averaging @ system)
@@ -142,7 +147,7 @@ class _Aggregation:
         return change / max(1.0, float(np.abs(change).max()) / _LONGEST_STRIDE)
 
 
-def _propagated(generator: csr_array, span: float, weights: Floats) -> tuple[Floats, Floats]:
+def _relaxed(generator: csr_array, span: float, weights: Floats) -> tuple[Floats, Floats]:
     """Ones taken backwards, and `weights` forwards, by `span`, up to a factor. Implicit substeps keep every entry positive.
 
     Where the growth rates differ by more than those can follow, the time that they cover is shorter.
@@ -155,6 +160,25 @@ def _propagated(generator: csr_array, span: float, weights: Floats) -> tuple[Flo
         ahead, behind = resolvent.solve(ahead), resolvent.solve(behind, trans="T")
         ahead, behind = ((each / each.max()).clip(min=_LEAST) for each in (ahead, behind))
     return ahead, behind
+
+
+def _followed(generator: csr_array, span: float, weights: Floats) -> tuple[Floats, Floats]:
+    """Ones taken backwards by `span`, up to a factor; and the `weights` as they are.
+
+    Gains are explicit and losses implicit (Patankar, Numerical Heat Transfer, 1980, section 7.2). Every entry then
+    stays positive, and a point whose growth is too fast to follow holds up no other.
+    """
+    growth = generator.sum(axis=1)
+    typical = np.average(growth, weights=weights)
+    substeps = int(
+        np.clip(math.ceil(8 * span * np.quantile(np.abs(growth - typical), 0.9)), _FEWEST_SUBSTEPS, _MOST_FOLLOWED)
+    )
+    kept = substeps / span + np.maximum(growth - typical, 0.0)
+    resolvent, ahead = _factorised(diags_array(kept + typical) - generator), np.ones(len(growth))
+    for _ in range(substeps):
+        ahead = resolvent.solve(kept * ahead)
+        ahead = (ahead / ahead.max()).clip(min=_LEAST)
+    return ahead, weights
 
 
 def _factorised(matrix: csr_array) -> SuperLU:

@@ -14,12 +14,14 @@ Numbers = NDArray[np.int64]
 MOST_AXES = 4
 _MOST_LEVELS = (2, 257, 41, 15, 8)  # by the number of axes, for under a thousand points that counts can reach
 _STEEPEST = 25.0  # the slope of the term. A greater factor would magnify the rounding in a sum of rates.
+_STEEPEST_ON_AVERAGE = 4.0  # between levels that lie far apart
 
 
 class Grid:
     """`counts` gives a row for each axis, none above `most`. `changes` has what each kind of jump adds to them.
 
-    Points are numbered in C order. By count, `below` is the level under it, and `beyond` its share of the way to the next.
+    Points are numbered in C order. By count, `below` is the level under it, and `beyond` its share of the way to the
+    next.
     """
 
     def __init__(self, counts: Callable[[Words], Numbers], most: int, changes: Numbers) -> None:
@@ -71,7 +73,8 @@ class Grid:
 
     def gentle(self, logs: Floats) -> Floats:
         """Raised where it would be too steep, and with a greatest value of 0."""
-        table, ramp = (logs - logs.max()).reshape(self.shape), _STEEPEST * self.levels
+        table = (logs - logs.max()).reshape(self.shape)
+        ramp = np.append(0, np.maximum(_STEEPEST, _STEEPEST_ON_AVERAGE * np.diff(self.levels)).cumsum())
         for axis in range(table.ndim):
             along = np.moveaxis(table, axis, -1)
             rising = np.maximum.accumulate(along + ramp, axis=-1) - ramp
@@ -79,10 +82,11 @@ class Grid:
             along[...] = np.where((floor := np.maximum(rising, falling)) > along + 1e-6, floor, along)
         return table.ravel()
 
-    def interpolated(self, logs: Floats, words: Words) -> Floats:
-        counts, total = self.counts(words), np.zeros(words.shape[1])
+    def interpolated(self, logs: Floats, counts: Numbers) -> Floats:
+        """At `counts`, which have a row for each axis."""
         if self.is_exact:
             return logs[self.strides @ counts]
+        total = np.zeros(counts.shape[1])
         for corner in product((0, 1), repeat=len(counts)):
             point, share = np.zeros(len(total), np.int64), np.ones(len(total))
             for count, stride, is_above in zip(counts, self.strides, corner, strict=True):
@@ -90,6 +94,14 @@ class Grid:
                 share *= self.beyond[count] if is_above else 1 - self.beyond[count]
             total += share * logs[point]
         return total
+
+    def rises(self, logs: Floats, counts: Numbers) -> Floats:
+        """By column of `counts` and kind of jump, what the term gains."""
+        after = (np.clip(counts + change[:, np.newaxis], 0, self.most) for change in self.changes)
+        return np.transpose([self.interpolated(logs, each) - self.interpolated(logs, counts) for each in after])
+
+    def counts_at(self, points: Numbers) -> Numbers:
+        return self.levels[self._places[points]].T
 
 
 def _levels(nodes: int, most: int) -> Numbers:

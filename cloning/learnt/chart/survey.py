@@ -1,6 +1,7 @@
 """Configurations from all over the chart, found by wandering on from those at its emptiest points.
 
-The wanderers heed what can happen and not how often, so no barrier holds them (compare Ecoffet et al., Nature 590, 580, 2021).
+The wanderers heed what can happen and not how often, so no barrier holds them (compare Ecoffet et al., Nature 590, 580,
+2021).
 """
 
 import numpy as np

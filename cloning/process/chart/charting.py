@@ -112,12 +112,18 @@ class Charting:
         }
 
     def _stages(self, duration: float) -> Arrays:
-        learner, starts, flat, random = self._learner, self._search.typical, self._flat(), self._random
-        names: dict[Ansatz, tuple[int, ...]] = {flat.ansatz: (0,)}
+        learner, starts, flat, random = (
+            self._learner,
+            self._search.typical,
+            self._flat((0,) * self._grid.is_exact),
+            self._random,
+        )
+        names: dict[Ansatz, tuple[int, ...]] = {flat.ansatz: (0,) * self._grid.is_exact}
+        names |= {} if self._grid.is_exact else {self._ansatz((0,)): (0,)}
         for number in range(1, learner.candidates * (self._search.process.nodes <= _MOST_NODES)):
             ansatz = learner.local_ansatz(kept := (*list(names.values())[-1], number), _MOST_FOR_HORIZON)
             names |= {ansatz: kept} if ansatz and not len(ansatz.features.cell_index) else {}
-        stages = horizon.fit(flat, iter(names), starts, self._survey(), duration, random)
+        stages = horizon.fit(flat, iter(list(names)[1:]), starts, self._survey(), duration, random)
         drives = []
         for _, walkers, weights in horizon.forwards(stages, starts, random):
             seen = flat.look_at(walkers)
@@ -126,7 +132,7 @@ class Charting:
             )
         drive, pace = stages.spans @ np.array(drives[1:]) / duration
         return {
-            "kept": np.array(names[stages.guides[0].ansatz]),
+            "kept": np.array(names[stages.guides[0].ansatz], np.int64),
             "coefficients": np.array([guide.coefficients for guide in stages.guides]),
             "charts": np.array([guide.logs for guide in stages.guides]),
             "spans": stages.spans,

@@ -2,9 +2,9 @@
 
 Within a stage walkers follow the guide of its middle, while their weights hold the guide of the moment.
 
-From a start so quiet that hardly any walker would move, half are made to stay throughout, and the others to jump at some
-time. Each then weighs twice the chance of that, so Z is split exactly, however brief the horizon (forced collisions; Lux
-and Koblinger, Monte Carlo Particle Transport Methods, 1991, chapter 3).
+From a start so quiet that hardly any walker would move, half are made to stay throughout, and the others to jump at
+some time. Each then weighs twice the chance of that, so Z is split exactly, however brief the horizon (forced
+collisions; Lux and Koblinger, Monte Carlo Particle Transport Methods, 1991, chapter 3).
 """
 
 import math

@@ -65,7 +65,9 @@ class ProcessGuide:
         return inspect(self.tables, self.ansatz.features, self.ansatz.size, words)
 
     def logarithm(self, words: Words) -> Floats:
-        total = self.grid.interpolated(self.logs, words) if len(self.logs) else np.zeros(words.shape[1])
+        total = (
+            self.grid.interpolated(self.logs, self.grid.counts(words)) if len(self.logs) else np.zeros(words.shape[1])
+        )
         return total + local_terms(self.ansatz, self.coefficients, words)
 
     def moved(self, words: Words, time: float, pace: float, key: np.uint64) -> tuple[Words, Floats]:

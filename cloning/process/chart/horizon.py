@@ -21,8 +21,8 @@ _PILOT_STAGES, _PILOT_GENERATIONS, _MOST_EVENTS = 16, 3, 64  # the last is of a 
 _LENGTHENING, _SHORTEST_SHARE, _MOST_STAGES = 1.4, 1 / 48, 80
 _EVEN_SHARE = 1 / 16  # of the horizon; the longest stage while the guide still changes
 _FIRST_EVENTS, _WIDEST_SWING, _AT_REST = 0.5, 24.0, 0.05  # the last two are changes of ln h over the chart
-_SPOILT, _LEAST_GAIN = 10.0, 0.7  # factors on the variance
-_EXACT_ENOUGH = 0.003  # the variance of a walker's log weight over the horizon
+_LEAST_GAIN = 0.8  # the share of the cost that more terms must get below
+_EXACT, _EXACT_ENOUGH = 1e-16, 0.003  # the variance of a walker's log weight over the horizon
 
 
 class Stages(NamedTuple):
@@ -59,19 +59,16 @@ def fit(
     random: np.random.Generator,
 ) -> Stages:
     """Each of the `richer` is taken up in turn, for as long as the weights would still spread and it helps."""
-    first = backwards(flat, forwards(unguided(flat, duration), starts, random), survey, duration, random)
-    best, visits = first, forwards(first, starts, random)
+    best = backwards(flat, forwards(unguided(flat, duration), starts, random), survey, duration, random)
+    if best.variance < _EXACT:
+        return best
+    best = backwards(flat, forwards(best, starts, random), survey, duration, random)
+    visits = forwards(best, starts, random)
     for ansatz in richer:
         if best.variance < _EXACT_ENOUGH:
             break
         trial = backwards(flat.widened(ansatz), visits, survey, duration, random)
-        # The first fit had only plain walkers to go by, so its variance reads low.
-        bar = (
-            _SPOILT * best.variance
-            if best is first
-            else _LEAST_GAIN * best.variance * best.guides[0].ansatz.cost / ansatz.cost
-        )
-        if not trial.variance < bar:
+        if not trial.variance * ansatz.cost < _LEAST_GAIN * best.variance * best.guides[0].ansatz.cost:
             break
         best = trial
     return best

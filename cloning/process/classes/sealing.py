@@ -1,9 +1,9 @@
 """What the rules alone show of a configuration's class: which channels can fire in it, and a signature.
 
-A channel is kept if it might come to fire, if each node that it changes might change back, and if it moves no count that
-the other kept channels move one way only. Dropping one can drop others. Each test errs towards keeping, so no jump within
-the class is lost, and all its configurations get the same signature. Classes that a symmetry exchanges get the same one
-too, by colour refinement (Weisfeiler and Leman, 1968).
+A channel is kept if it might come to fire, if each node that it changes might change back, and if it moves no count
+that the other kept channels move one way only. Dropping one can drop others. Each test errs towards keeping, so no jump
+within the class is lost, and all its configurations get the same signature. Classes that a symmetry exchanges get the
+same one too, by colour refinement (Weisfeiler and Leman, 1968).
 """
 
 from dataclasses import replace

@@ -1,7 +1,8 @@
 """The search for the fastest classes: wander on from the start and from the best so far, and try each new one.
 
-A class in which nothing can fire grows at its diagonal entry, exactly. Any other is tried by a small unguided population,
-which is run again with more walkers for as long as it may be the fastest. Numbers are in the process's own time.
+A class in which nothing can fire grows at its diagonal entry, exactly. Any other is tried by a small unguided
+population, which is run again with more walkers for as long as it may be the fastest. Numbers are in the process's own
+time.
 """
 
 import math
@@ -62,8 +63,10 @@ class ClassSearch:
         self._wanderers = int(np.clip(_WORK_PER_ROUND // self.sealer.work, _FEWEST_WANDERERS, _MOST_WANDERERS))
         self._span = max(1, self._process.nodes // 8)
         events = _WALKERS * _BATCHES * _STEPS * _EVENTS_IN_STEP * (self._span + plain.rebuilding_cost / plain.cost)
-        self._affordable = int(np.clip(_TRIAL_SHARE * budget / events, _FEWEST_TRIALS, _MOST_TRIALS))
-        self._is_large = self._process.nodes > _LARGE
+        self._is_large = self._process.nodes > _LARGE  # Trials then tell only the greatest differences.
+        self._affordable = int(
+            np.clip(_TRIAL_SHARE * budget / events / (8 if self._is_large else 1), _FEWEST_TRIALS, _MOST_TRIALS)
+        )
 
     def finalists(self) -> Arrays:
         """`members` has a column for each class that may be the fastest, and `most` the most that each may grow.

@@ -73,6 +73,8 @@ def test_the_earliest_class_is_kept_though_walkers_would_leave_it_at_once():
 
 
 def test_the_best_of_very_many_unlike_classes_is_not_claimed():
-    problem = fading(rw.from_networkx(nx.barabasi_albert_graph(150, 2, 1)))
-    estimate = rw.clone(problem, {"ill": 0.0}, seed=1, budget=2 * 10**6, fluxes=False)
+    problem = fading(rw.from_networkx(nx.barabasi_albert_graph(130, 2, 1)))
+    estimate = rw.clone(
+        problem, {"ill": 0.0}, seed=1, budget=10**6, tolerance=0.05, walkers=32, steps=64, lag=2, fluxes=False
+    )
     assert estimate.verdict == "unreliable" and "lower bound" in estimate.reason

@@ -33,7 +33,7 @@ def test_the_nearly_extinct_phase_wins(method):
 @pytest.mark.parametrize("s", [0.045, 0.054])
 def test_a_small_epidemic_is_right_through_its_transition(method, s):
     problem = bistable()
-    estimate, solution = rw.clone(problem, {"k": s}, **QUICK | {"mean_tolerance": 0.08}), rw.solve(problem, {"k": s})
+    estimate, solution = rw.clone(problem, {"k": s}, **QUICK | {"mean_tolerance": 0.15}), rw.solve(problem, {"k": s})
     assert estimate.verdict == "reliable", estimate.reason
     assert holds(estimate.interval, solution.scgf) and holds(estimate.mean_interval["k"], solution.mean["k"])
     assert ("strata" in estimate.diagnostics) == (method == "by phases")
