@@ -74,7 +74,7 @@ class LearntChain(ABC):
         starts = (each.explorer.other_starts(each.phase, setup.mover, each is winner) for each in (*tied, winner))
         others = tuple(Course.steady(mover, setup.course.strata) for movers in starts for mover in movers)
         course = replace(setup.course, alternatives=setup.course.alternatives + others)
-        listed = [each.phase for each in ranking] + [other for each in ranking for other in each.slower]
+        listed = [each.phase for each in ranking] + [other for each in ranking for other in each.others]
         held = [other for each in running for other in each.holds]
         listed += [each for phases in phases_of.values() for each in phases if not (each.may_win or each in held)]
         records = [self._record(each, chosen=each is phase) for each in listed]

@@ -20,13 +20,13 @@ _COUPLING = 1e4  # a hundred events in a step, and a share of the time of one in
 
 
 class Contender(NamedTuple):
-    """Its population `holds` some phases, of which those that are plainly `slower` are worth a mention."""
+    """Its population `holds` some phases, of which the `others` differ from its own."""
 
     explorer: Explorer[Any]
     phase: Phase
     setup: Setup
     holds: tuple[Phase, ...] = ()
-    slower: tuple[Phase, ...] = ()
+    others: tuple[Phase, ...] = ()
 
 
 def contenders(explorer: Explorer[Any]) -> tuple[list[Contender], list[Phase]]:
@@ -57,8 +57,10 @@ def contenders(explorer: Explorer[Any]) -> tuple[list[Contender], list[Phase]]:
                 explorer, *joined(explorer, guides, [leader.pool, *posts, *(each.pool for each in near)], part)
             )
         least = one.phase.growth - one.phase.error
-        slower = (each for each in held if each not in surveyed and each.growth + 2 * each.error < least)
-        found.append(one._replace(holds=tuple(held), slower=tuple(slower)))
+        others = (
+            each for each in held if each not in surveyed and (each in near or each.growth + 2 * each.error < least)
+        )
+        found.append(one._replace(holds=tuple(held), others=tuple(others)))
     return found, phases
 
 

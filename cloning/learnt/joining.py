@@ -26,18 +26,25 @@ _MOST_WAYS, _LEVELS, _EVENNESS = 3, 16, 0.4
 _RIDGE = 1e-3  # of a mark's variance over all the pools
 _APART = 1.0  # deviations within a phase; pools that are nearer than this need no way of their own
 _POOL, _WALKERS = 256, 384
-_SLIDE, _LONGEST_INTERVAL = 1.5, 1024  # levels, that a walker may move between two resamplings
+_SLIDE = 1.5  # levels, that a walker may move between two resamplings
 
 
 def joined(explorer: Explorer[Any], guides: list[Phase], pools: list[Words], work: Work) -> tuple[Phase, Setup]:
-    """Collective. Under the guide of one of those phases. The first of the `pools` is that of the leader."""
+    """Collective. Under one of those `guides`, of which the last is none. The first of the `pools` is that of the leader."""
     ways = work.map_alone(lambda _: _ways(explorer, pools), [0])[0]
     others = np.hstack([_resized(pool, _POOL // len(pools[1:]) + 1) for pool in pools[1:]])[:, :_POOL]
     mixed = np.stack([_resized(pools[0], _POOL), others], axis=2).reshape(len(others), -1)
     setups = work.alone(lambda: [_setup(explorer, phase, pools[0], mixed, ways, work.name) for phase in guides])
     trials = [heat(setup, *setup.sizes[:2], work.part(f"guide-{number}")) for number, setup in enumerate(setups)]
     best = max((result for result, _ in trials), key=lambda result: result.value[0] - result.error[0])
-    costs = [math.inf if result.is_behind(best) else result.error[0] ** 2 * spent for result, spent in trials]
+    # A guide that pens its walkers in is steady, and reads only a little low. Its means give it away.
+    plain = trials[-1][0]
+    costs = [
+        result.error[0] ** 2 * spent
+        if not result.is_behind(best) and (result.has_means_of(plain) or plain.is_behind(best))
+        else math.inf
+        for result, spent in trials
+    ]
     chosen = int(np.argmin(costs))
     value, error, _ = trials[chosen][0]
     return replace(guides[chosen], growth=value[0], error=error[0], means=value[1:].tolist()), setups[chosen]
@@ -76,7 +83,7 @@ def _setup(explorer: Explorer[Any], phase: Phase, home: Words, mixed: Words, way
     strata = None
     if len(ways):
         interval = 1
-        while interval < _LONGEST_INTERVAL:
+        while 2 * interval <= setup.sizes.lag:
             population = Population(other.mover, mixed.shape[1], 0, f"{name}-slide", Ranks())
             before, after = map(progress, population.moved_freely(2 * interval))
             if (np.abs(after - before) * (np.maximum(before, after) > 1)).mean() > _SLIDE / 2:

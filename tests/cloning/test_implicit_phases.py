@@ -44,7 +44,7 @@ def test_where_two_phases_tie_the_scgf_stands_and_the_means_are_flagged():
     assert estimate.verdict == "unreliable"
     assert "the means do not" in estimate.reason
     assert abs(estimate.scgf) < 1e-9
-    assert sorted(round(phase["mean"]["up"] / 40) for phase in estimate.diagnostics["phases"]) == [0, 1]
+    assert {round(phase["mean"]["up"] / 40) for phase in estimate.diagnostics["phases"]} == {0, 1}
 
 
 def test_a_long_horizon_that_cannot_reach_the_faster_phase_is_flagged():

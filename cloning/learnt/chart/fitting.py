@@ -148,7 +148,7 @@ class _Aggregation:
 
 
 def _relaxed(generator: csr_array, span: float, weights: Floats) -> tuple[Floats, Floats]:
-    """Ones taken backwards, and `weights` forwards, by `span`, up to a factor. Implicit substeps keep every entry positive.
+    """Ones taken backwards, and `weights` forwards, by `span`, up to a factor. Implicit substeps keep them positive.
 
     Where the growth rates differ by more than those can follow, the time that they cover is shorter.
     """

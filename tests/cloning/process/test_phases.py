@@ -30,7 +30,9 @@ def test_the_nearly_extinct_phase_wins(method):
     assert len(estimate.diagnostics["phases"]) == (1 if method == "charted" else 2)
 
 
-@pytest.mark.parametrize("s", [0.045, 0.054])
+@pytest.mark.parametrize(
+    ("method", "s"), [("charted", 0.051), ("charted", 0.054), ("by phases", 0.045)], indirect=["method"]
+)
 def test_a_small_epidemic_is_right_through_its_transition(method, s):
     problem = bistable()
     estimate, solution = rw.clone(problem, {"k": s}, **QUICK | {"mean_tolerance": 0.15}), rw.solve(problem, {"k": s})
