@@ -27,6 +27,7 @@ from cloning.runtime.primitives import Floats, Words
 _DAMPING, _RIDGE = 1e-2, 1e-7  # shares of a coefficient's own curvature, and of that of a change at every jump
 _LONGEST_STRIDE, _GREATEST_COEFFICIENT = 1.5, 25.0
 _UNCORRELATED = 2.0  # the say of the features' covariance with E, against that of the squares
+_WORSE, _MOST_RETREATS = 1.2, 4  # a step that raises the misfit so many times is shortened
 _STILLEST = 1 / 8  # of the true escape rate; a guide that holds a walker for longer gives it no more say
 _LEAST, _STIFF = 1e-150, 100.0
 _FEWEST_SUBSTEPS, _MOST_SUBSTEPS, _MOST_FOLLOWED = 4, 48, 128
@@ -42,14 +43,13 @@ class Sample(NamedTuple):
 
 
 class Step(NamedTuple, Generic[Kind]):
-    """`stride` is the greatest change that it made in a coefficient.
+    """A guide, and what its sample showed of it.
 
     shares: by configuration, the guided process's time, as the chart sees it.
     misfit: the variance of E at a point over the pace, which is about half the rate at which log weights spread.
     """
 
     guide: Kind
-    stride: float
     shares: Floats
     misfit: float
 
@@ -58,9 +58,14 @@ def stepped(guide: Kind, sample: Sample, seen: Seen, span: float, is_steady: boo
     """By a time `span`, from a guide that has `seen` the sample. If it `is_steady`, that time only damps the step."""
     chain = _Aggregation(guide.grid, sample)
     change = boldness * chain.local_change(seen, span)
-    coefficients = np.clip(guide.coefficients + change, -_GREATEST_COEFFICIENT, _GREATEST_COEFFICIENT)
-    change, guide = coefficients - guide.coefficients, guide.changed(coefficients, guide.logs)
-    seen, gains = guide.look_at(sample.words), seen.features @ change
+    before, start, features = chain.misfit(seen, span), guide.coefficients, seen.features
+    for _ in range(_MOST_RETREATS):
+        coefficients = np.clip(start + change, -_GREATEST_COEFFICIENT, _GREATEST_COEFFICIENT)
+        seen = (guide := guide.changed(coefficients, guide.logs)).look_at(sample.words)
+        if not is_steady or chain.misfit(seen, span) <= _WORSE * before:
+            break
+        change /= 3
+    gains = features @ (coefficients - start)
     growth, rates = chain.local_rates(seen), chain.rates_at_points(seen, guide.logs)
     generator = chain.averaging @ chain.jumps(rates)
     generator += diags_array(chain.averaging @ (rates - seen.rule_rates).sum(axis=1))
@@ -73,9 +78,7 @@ def stepped(guide: Kind, sample: Sample, seen: Seen, span: float, is_steady: boo
     logs = guide.grid.gentle((guide.logs[chain.points] + np.log(ahead))[chain.nearest])
     shares = chain.stays * np.exp(np.clip(gains - (chain.averaging @ gains)[chain.place], -9, 9))
     shares *= (time / np.bincount(chain.place, shares))[chain.place] * (seen.escape > 0)
-    within = (growth - (chain.averaging @ growth)[chain.place]) ** 2 / chain.paces(seen, span)
-    misfit = float(np.average(within, weights=sample.squared * is_live[chain.place]))
-    return Step(guide.changed(coefficients, logs), float(np.abs(change).max()), shares, misfit)
+    return Step(guide.changed(coefficients, logs), shares, chain.misfit(seen, span))
 
 
 class _Aggregation:
@@ -103,6 +106,11 @@ class _Aggregation:
     def paces(self, seen: Seen, span: float) -> Floats:
         alive = np.maximum(seen.rate, _STILLEST * seen.escape) + 1 / span
         return np.where(seen.escape > 0, alive, self.mean(seen, seen.escape))
+
+    def misfit(self, seen: Seen, span: float) -> float:
+        growth, is_live = self.local_rates(seen), self.averaging @ (seen.escape > 0) > 0
+        within = (growth - (self.averaging @ growth)[self.place]) ** 2 / self.paces(seen, span)
+        return float(np.average(within, weights=self._sample.squared * is_live[self.place]))
 
     def rates_at_points(self, seen: Seen, logs: Floats) -> Floats:
         """By kind, with the chart's factors at the point itself. Those between points would make the steps unstable."""

@@ -78,7 +78,7 @@ def fit(
     """The `flat` guide is `enriched` with more terms, unless its own prove to be all but exact."""
     seen = flat.look_at(survey)
     pace = float(np.max(seen.rate + seen.escape + np.abs(seen.local_rate)))
-    last = Fitted(Step(flat, math.inf, np.ones(survey.shape[1]), math.inf), survey, _EVENTS / pace, pace)
+    last = Fitted(Step(flat, np.ones(survey.shape[1]), math.inf), survey, _EVENTS / pace, pace)
     last = _settled(last, survey, _FIRST_STEPS, random)
     if not last.is_exact:
         last = replace(last, step=last.step._replace(guide=enriched(last.guide)))

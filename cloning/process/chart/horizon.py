@@ -103,7 +103,9 @@ def backwards(
         span = left if left < 1.3 * span else span
         _, walkers, weights = visits[max(1, int(np.searchsorted(times, left - span / 2)))]
         step = stepped(guides[-1], *sample_of(guides[-1], walkers, weights, survey, random), span, is_steady=False)
-        swing = float(np.ptp(step.guide.logs - guides[-1].logs)) + step.stride
+        swing = float(
+            np.ptp(step.guide.logs - guides[-1].logs) + np.abs(step.guide.coefficients - guides[-1].coefficients).max()
+        )
         left, spans, guides, misfits = left - span, [*spans, span], [*guides, step.guide], [*misfits, step.misfit]
         longest = duration * (1 if swing < _AT_REST else _EVEN_SHARE if swing < _WIDEST_SWING else _SHORTEST_SHARE)
         span = min(span * _LENGTHENING, max(longest, span / 2))
