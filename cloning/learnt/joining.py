@@ -30,7 +30,7 @@ _SLIDE = 1.5  # levels, that a walker may move between two resamplings
 
 
 def joined(explorer: Explorer[Any], guides: list[Phase], pools: list[Words], work: Work) -> tuple[Phase, Setup]:
-    """Collective. Under one of those `guides`, of which the last is none. The first of the `pools` is that of the leader."""
+    """Collective. Under one of those `guides`, of which the last is none. The first of the `pools` is the leader's."""
     ways = work.map_alone(lambda _: _ways(explorer, pools), [0])[0]
     others = np.hstack([_resized(pool, _POOL // len(pools[1:]) + 1) for pool in pools[1:]])[:, :_POOL]
     mixed = np.stack([_resized(pools[0], _POOL), others], axis=2).reshape(len(others), -1)
