@@ -24,7 +24,7 @@ class ImplicitChain(LearntChain):
     @property
     def step_cost(self) -> int:
         """A step, or a jump, lists all the links of its state."""
-        return 2 + self.walk.model.most_links // 5
+        return 2 + self.walk.model.most_links // 12
 
     def footprint(self, settings: Settings) -> Footprint:
         return Footprint(self.walk.state_words, len(self.walk.observables))

@@ -39,7 +39,11 @@ def contenders(explorer: Explorer[Any]) -> tuple[list[Contender], list[Phase]]:
     if whole:
         return [whole], [whole.phase]
     phases = find_phases(explorer, work, needs_first=False)
-    waiting, found = sorted([*phases, *surveyed], key=_standing), list[Contender]()
+    # A survey that fell short is a rival only if it seems the fastest. Else it may still serve as a guide.
+    best = max(phase.growth - phase.error for phase in phases)
+    rivals = [replace(each, may_win=True) for each in surveyed if each.growth - each.error > best]
+    surveyed = [each for each in surveyed if each.growth - each.error <= best]
+    waiting, found = sorted([*phases, *rivals], key=_standing), list[Contender]()
     while waiting and waiting[0].may_win:
         leader, part = waiting.pop(0), work.part(f"joined-{len(found)}")
         alone = Contender(explorer, leader, work.alone(partial(explorer.setup, leader)))
@@ -52,13 +56,13 @@ def contenders(explorer: Explorer[Any]) -> tuple[list[Contender], list[Phase]]:
             continue
         one, more = _whole(explorer, held, part)
         if not one:
-            guides = [*(phase for phase in held if phase.may_win), *more, explorer.unguided(leader)]
+            guides = [*(phase for phase in (*held, *surveyed, *more) if phase.may_win), explorer.unguided(leader)]
             one = Contender(
                 explorer, *joined(explorer, guides, [leader.pool, *posts, *(each.pool for each in near)], part)
             )
         least = one.phase.growth - one.phase.error
         others = (
-            each for each in held if each not in surveyed and (each in near or each.growth + 2 * each.error < least)
+            each for each in held if each not in rivals and (each in near or each.growth + 2 * each.error < least)
         )
         found.append(one._replace(holds=tuple(held), others=tuple(others)))
     return found, phases
@@ -72,7 +76,7 @@ def _whole(explorer: Explorer[Any], known: list[Phase], work: Work) -> tuple[Con
         outposts = np.hstack([phase.outposts, *(each.pool[:, :1] for each in known)])
         if phase.may_win and not undervalued(explorer, phase, outposts, work.part(f"whole-{len(failed)}")):
             return Contender(explorer, phase, work.alone(partial(explorer.setup, phase))), failed
-        failed.append(replace(phase, may_win=True))
+        failed.append(phase)
     return None, failed
 
 

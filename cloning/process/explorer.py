@@ -57,7 +57,7 @@ class ProcessExplorer(ProcessSearch):
         by_spread = max(_SPREAD_IN_STEP / spread_rate, math.sqrt(_SPREAD_IN_STEP / (own.variances[1] + 1e-300)))
         step, pace = min(max(time, _FEWEST_EVENTS_IN_STEP / own.pace), by_spread, _LONGEST_STEP), own.pace
         if across is not None:
-            pace = max(pace, float(np.quantile(guide.look_at(across).rate, 0.75)))
+            pace = max(pace, float(np.quantile(guide.look_at(across).escape, 0.75)))
             step = min(step, max(_EVENTS_BETWEEN_STRATA, process.nodes / 8) / pace)
         # Taking up a walker costs less as 1 / interval, and the noise grows as spread rate × interval.
         move_cost = ansatz.rebuilding_cost / ansatz.cost

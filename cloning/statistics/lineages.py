@@ -13,6 +13,7 @@ from cloning.runtime.primitives import Floats
 from cloning.statistics.batches import Batches
 from cloning.statistics.series import Series
 
+_PLAINLY = 0.3  # a correlation that is no noise, though replicas in different phases make it look so
 _RESOLVED = 0.02  # the correlation between blocks two apart below which they count as independent
 
 
@@ -22,6 +23,7 @@ class Lineages:
     correlation: between blocks two or three apart, beyond noise.
     second, third: the size of C(2), and what noise cannot explain of that of C(3).
     unselected: what further selection would still change in a mean.
+    is_frozen: whether blocks three apart are plainly alike.
     lifetime: the fewest lags for which any covariance that does not fade must last.
     correlation_time: in steps, as `lag` is.
     """
@@ -47,7 +49,12 @@ class Lineages:
         lasting = np.diag(third_certain) * (np.diag(third.mean) > 0.5 * np.diag(second.mean))
         fading = Batches(second.values - third.values)
         most_fading = np.diag(np.abs(fading.mean) + 3 * fading.standard_error + rounding)
-        self.lifetime = float(np.max(lasting / most_fading.clip(min=1e-300), initial=0.0))
+        self.is_frozen = np.diag(third.mean - rounding) > _PLAINLY * variance
+        self.lifetime = float(
+            np.max(
+                np.maximum(lasting, self.is_frozen * np.diag(third.mean)) / most_fading.clip(min=1e-300), initial=0.0
+            )
+        )
         self.unselected = (_selection_left(sums, self.correlation) + np.sqrt(lasting)) / span
         long_run = Batches((own.values + 2 * adjacent.values + 2 * second.values) / span)
         self.covariance = long_run.mean.copy()

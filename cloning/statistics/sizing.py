@@ -120,7 +120,7 @@ def next_plan(
     room = _USABLE_BUDGET * left / (work * lengthen * prolong)
     is_hopeless = lengthen < 2 and effort > _HOPELESS * room and room < _HOPELESS * unfilled
     # No lag that the budget pays for would outlast the slowest change.
-    is_hopeless |= "lag" in remedies and last.lineages.lifetime > _HOPELESS * room * lengthen / unfilled
+    is_hopeless |= bool(remedies & {"lag", "steps"}) and last.lineages.lifetime > _HOPELESS * room * lengthen / unfilled
     if None in remedies or is_hopeless or room < unfilled or (lengthen == effort == 1 and not remedies):
         return replace(plan, replicas=settings.replicas) if unfilled > 1 else None  # a trial is no answer
     if lengthen == prolong == 1 and not remedies:
@@ -170,7 +170,7 @@ def _needs_lag(last: LongTimeAssessment) -> bool:
 
     The SCGF alone does not depend on the lag, and neither does a mean that is far inside its goal.
     """
-    is_short = last.lineages.correlation > _CONFIRMS_LAG
+    is_short = (last.lineages.correlation > _CONFIRMS_LAG) | last.lineages.is_frozen
     matters = last.half_widths[1:] > _FAR_INSIDE * last.goal[1:]
     has_failed = any(failure.remedy == "lag" for failure in last.failures)
     return has_failed or _is_limited_by(last, "lag") or bool(np.any(is_short & matters) and last.is_wide.any())
