@@ -9,7 +9,7 @@ import numpy as np
 
 from cloning.chain import Setup
 from cloning.learnt.explorer import Explorer, Phase
-from cloning.learnt.joining import joined
+from cloning.learnt.joining import joined, mingled
 from cloning.learnt.outposts import log_overlap, undervalued
 from cloning.learnt.search import find_phases, remembered_phases
 from cloning.runtime.primitives import Words
@@ -39,8 +39,8 @@ def contenders(explorer: Explorer[Any]) -> tuple[list[Contender], list[Phase]]:
     if whole:
         return [whole], [whole.phase]
     phases = find_phases(explorer, work, needs_first=False)
-    # A survey that fell short is a rival only if it seems the fastest. Else it may still serve as a guide.
-    best = max(phase.growth - phase.error for phase in phases)
+    # A survey that fell short is a rival only if it is plainly the fastest. Else it may still serve as a guide.
+    best = max(phase.growth + phase.error for phase in phases)
     rivals = [replace(each, may_win=True) for each in surveyed if each.growth - each.error > best]
     surveyed = [each for each in surveyed if each.growth - each.error <= best]
     waiting, found = sorted([*phases, *rivals], key=_standing), list[Contender]()
@@ -55,6 +55,10 @@ def contenders(explorer: Explorer[Any]) -> tuple[list[Contender], list[Phase]]:
             found.append(alone)
             continue
         one, more = _whole(explorer, held, part)
+        if not one and not alone.setup.unseen_loss:  # With no tilt, walkers pass as often as they should.
+            one = Contender(
+                explorer, leader, work.alone(partial(mingled, explorer, leader, [each.pool for each in near] + posts))
+            )
         if not one:
             guides = [*(phase for phase in (*held, *surveyed, *more) if phase.may_win), explorer.unguided(leader)]
             one = Contender(

@@ -32,8 +32,7 @@ _SLIDE = 1.5  # levels, that a walker may move between two resamplings
 def joined(explorer: Explorer[Any], guides: list[Phase], pools: list[Words], work: Work) -> tuple[Phase, Setup]:
     """Collective. Under one of those `guides`, of which the last is none. The first of the `pools` is the leader's."""
     ways = work.map_alone(lambda _: _ways(explorer, pools), [0])[0]
-    others = np.hstack([_resized(pool, _POOL // len(pools[1:]) + 1) for pool in pools[1:]])[:, :_POOL]
-    mixed = np.stack([_resized(pools[0], _POOL), others], axis=2).reshape(len(others), -1)
+    mixed = _mixed(pools[0], pools[1:])
     setups = work.alone(lambda: [_setup(explorer, phase, pools[0], mixed, ways, work.name) for phase in guides])
     trials = [heat(setup, *setup.sizes[:2], work.part(f"guide-{number}")) for number, setup in enumerate(setups)]
     best = max((result for result, _ in trials), key=lambda result: result.value[0] - result.error[0])
@@ -48,6 +47,18 @@ def joined(explorer: Explorer[Any], guides: list[Phase], pools: list[Words], wor
     chosen = int(np.argmin(costs))
     value, error, _ = trials[chosen][0]
     return replace(guides[chosen], growth=value[0], error=error[0], means=value[1:].tolist()), setups[chosen]
+
+
+def mingled(explorer: Explorer[Any], leader: Phase, others: list[Words]) -> Setup:
+    """With the two starts, and no strata."""
+    setup, other = (explorer.setup(each) for each in (leader, leader.from_pool(_mixed(leader.pool, others))))
+    return replace(setup, course=replace(setup.course, alternatives=(other.course,)))
+
+
+def _mixed(home: Words, others: list[Words]) -> Words:
+    """Every other one is from `home`."""
+    away = np.hstack([_resized(pool, _POOL // len(others) + 1) for pool in others])[:, :_POOL]
+    return np.stack([_resized(home, _POOL), away], axis=2).reshape(len(home), -1)
 
 
 def _ways(explorer: Explorer[Any], pools: list[Words]) -> Floats:

@@ -12,7 +12,6 @@ from cloning.process.classes.sealing import Sealer
 from cloning.process.classes.search import ClassSearch, has_classes
 from cloning.process.entropy import changed_end
 from cloning.process.explorer import ProcessExplorer
-from cloning.process.lifetime import tiny_decay
 from cloning.process.process import Process
 from cloning.process.scales import greatest_terms
 from cloning.process.tilting import tilted
@@ -57,11 +56,15 @@ class ProcessChain(LearntChain):
         return ProcessExplorer(self.process, self.unit, self._state_names, tilt, start, work)
 
     def prepare(self, tilt: Floats, work: Work) -> Setup:
-        if tilt.any() or not (lifetime := tiny_decay(self.process, self.unit, work)):
-            return super().prepare(tilt, work)
-        settings = replace(work.settings, tolerance=lifetime.plain_tolerance, relative=False)
-        setup = super().prepare(tilt, replace(work, settings=settings))
-        return replace(setup, measured=lifetime.scgf, caveats=setup.caveats + caveats(*lifetime.reasons))
+        if self.process.survival and not tilt.any():
+            from cloning.process import lifetime  # It needs the passages, which are slow to import.
+
+            if least := lifetime.least_seen(self.process, self.unit, work):
+                settings = replace(work.settings, tolerance=least, relative=False)
+                for_means = super().prepare(tilt, replace(work.part("means"), settings=settings))
+                if setup := lifetime.with_tiny_decay(for_means, self.process, self.unit, least, work):
+                    return setup
+        return super().prepare(tilt, work)
 
     def classes(self, tilt: Floats, work: Work) -> list[Class]:
         if not has_classes(self.process):

@@ -7,89 +7,88 @@ It is minus the rate at which the long-lived phase empties into dead ends (Darro
 import math
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from cloning.chain import Measured
+from cloning.chain import Measured, Setup, caveats
+from cloning.passages.basin import watch
+from cloning.passages.engine import PassageEngine
 from cloning.process.classes.sealing import Sealer
 from cloning.process.classes.search import has_classes
-from cloning.process.guide.ansatz import Ansatz
+from cloning.process.passages.condition import Condition
+from cloning.process.passages.mover import ProcessPassage
 from cloning.process.process import Process
-from cloning.process.seeds import Seeds
 from cloning.process.starts import dead_counts
 from cloning.process.tilting import tilted
 from cloning.runtime.checkpointer import Stopped
-from cloning.runtime.primitives import derive_key
+from cloning.runtime.primitives import Words, derive_key
 from cloning.work import Work
 
 _SEEN = 2e-3  # a rate, times the time in which the start is forgotten, that plain cloning resolves
 _ROUGH, _USUAL = 0.3, 0.05  # relative half-widths: of a first look, and where no tolerance is given
-_MARGIN, _WATCH_SHARE = 0.9, 1 / 64  # the second is of the budget
+_MARGIN = 0.85  # on a half-width that is asked for, since the rate is only roughly known
+_WATCHERS, _WATCH_SHARE = 64, 1 / 64  # the second is of the budget
+_UNTILTED = np.zeros(1)
 _BUDGET_FACTOR = 25  # A passage counts its work in smaller units.
 
 
-class Lifetime(NamedTuple):
-    """In the user's unit. `plain_tolerance` is what to ask of the SCGF in a run that is only for the means."""
+def least_seen(process: Process, unit: float, work: Work) -> float | None:
+    """Collective. The least rate that plain cloning resolves, in the user's unit.
 
-    scgf: Measured
-    reasons: list[str]
-    plain_tolerance: float
-
-
-def tiny_decay(process: Process, unit: float, work: Work) -> Lifetime | None:
-    """Collective. None unless counts mark the dead ends, and a long wait comes before them."""
-    settings, dead = work.settings, dead_counts(process)
-    if not dead.any() or settings.steps or settings.guide != "auto" or work.alone(partial(_loses_otherwise, process)):
+    None unless the tolerance asks for less, counts mark the dead ends, and a long wait comes before them.
+    """
+    settings = work.settings
+    if not dead_counts(process).any() or settings.steps or settings.guide != "auto":
         return None
-    from cloning.passages.basin import watch  # Most runs never need these, which are slow to import.
-    from cloning.passages.engine import PassageEngine
-    from cloning.process.passages.condition import Condition
-    from cloning.process.passages.mover import ProcessPassage
-
-    tests = [[("quantity", state), ("number", count), ("==", 0)] for state, count in np.argwhere(dead).tolist()]
-    ended = Condition.of([step for test in tests for step in test] + [("or", 0)] * (len(tests) - 1))
-    names = tuple(str(number + 1) for number in range(len(process.rules)))
-    passage, untilted = (
-        ProcessPassage(replace(process, observables=(), entropies=()).with_duration(), names, None, ended),
-        np.zeros(1),
-    )
-    watching = partial(watch, passage.mover(untilted), math.inf, 64, most_work=_WATCH_SHARE * work.budget)
+    mover = work.alone(lambda: _to_the_end(process, None).mover(_UNTILTED))
+    watching = partial(watch, mover, math.inf, _WATCHERS, most_work=_WATCH_SHARE * work.budget)
     (seen,) = work.map_alone(watching, [derive_key(work.name, "watch")])
-    resolved = _SEEN * unit / seen.stay.window if seen.stay else 0.0
-    if not seen.stay or (not settings.relative and settings.tolerance > _USUAL * resolved):
+    if not seen.stay:
         return None
+    least = _SEEN * unit / seen.stay.window
+    return least if settings.relative or settings.tolerance <= _USUAL * least else None
 
-    def measured(share: float) -> tuple[float, float, list[str]]:
-        own = replace(settings, tolerance=1.0, mean_tolerance=share, walkers=None, fluxes=False)
-        engine = PassageEngine(
-            passage, math.inf, replace(own, budget=_BUDGET_FACTOR * work.budget), work.ranks, work.checkpointer
-        )
-        try:
-            outcome = engine.estimate(untilted)
-        except Stopped:
-            raise Stopped from None
-        if not (last := outcome.assessment) or not last.decay:
-            return math.inf, math.inf, outcome.reasons
-        return last.decay * unit, float(last.half_widths[-1] / last.value[-1]), outcome.reasons
 
-    rate, share, reasons = measured(_MARGIN * _USUAL if settings.relative else _ROUGH)
-    if rate > resolved:
+def with_tiny_decay(setup: Setup, process: Process, unit: float, least: float, work: Work) -> Setup | None:
+    """Collective. From where its walkers are, which is the phase that lasts longest. None if the rate is not tiny."""
+    setup.mover.place(0, derive_key(), 0, source := np.zeros((process.words, 1), np.uint64))
+    if work.alone(partial(_has_other_exits, process, source)):
         return None
-    wanted = _USUAL if settings.relative else settings.tolerance / rate
-    while share > wanted and not reasons:
-        rate, share, reasons = measured(
-            min(_MARGIN * wanted, _MARGIN * share) / (1 + share * (not settings.relative) / 4)
-        )
-        wanted = _USUAL if settings.relative else settings.tolerance / rate
-    reasons = [f"in measuring the rate of extinction, {reason}" for reason in reasons]
-    return Lifetime(Measured(-rate, share * rate, wanted * rate), reasons, resolved) if rate < math.inf else None
+    settings, passage = work.settings, _to_the_end(process, source)
+    rate, share, reasons = _decay(passage, unit, _MARGIN * _USUAL if settings.relative else _ROUGH, work)
+    if rate > least:
+        return None
+    while share > (wanted := _USUAL if settings.relative else settings.tolerance / rate) and not reasons:
+        rate, share, reasons = _decay(passage, unit, _MARGIN * wanted, work)
+    if rate == math.inf:
+        return None
+    doubts = caveats(*(f"in measuring the rate of extinction, {reason}" for reason in reasons))
+    return replace(setup, measured=Measured(-rate, share * rate, wanted * rate), caveats=setup.caveats + doubts)
 
 
-def _loses_otherwise(process: Process) -> bool:
-    """Whether the start's class has other ways out, which a passage would not count as its end."""
+def _to_the_end(process: Process, source: Words | None) -> ProcessPassage:
+    tests = [[("quantity", state), ("number", n), ("==", 0)] for state, n in np.argwhere(dead_counts(process)).tolist()]
+    ended = Condition.of([step for test in tests for step in test] + [("or", 0)] * (len(tests) - 1))
+    timed = replace(process, observables=(), entropies=()).with_duration()
+    names = tuple(str(number + 1) for number in range(len(process.rules)))
+    return ProcessPassage(timed, names, None if source is None else process.unpacked(source)[0], ended)
+
+
+def _decay(passage: ProcessPassage, unit: float, share: float, work: Work) -> tuple[float, float, list[str]]:
+    """The rate, its half-width as a share of it, and any doubts. It is infinite where there is no long wait."""
+    settings = replace(work.settings, tolerance=1.0, mean_tolerance=share, walkers=None, fluxes=False)
+    settings = replace(settings, budget=_BUDGET_FACTOR * work.budget)
+    try:
+        outcome = PassageEngine(passage, math.inf, settings, work.ranks, work.checkpointer).estimate(_UNTILTED)
+    except Stopped:
+        raise Stopped from None
+    if not (last := outcome.assessment) or not last.decay:
+        return math.inf, math.inf, outcome.reasons or ["no long wait was found"]
+    return last.decay * unit, float(last.half_widths[-1] / last.value[-1]), outcome.reasons
+
+
+def _has_other_exits(process: Process, source: Words) -> bool:
+    """From its class, which a passage would not count as its end."""
     if not has_classes(process):
         return False
-    laid = tilted(process, np.zeros(len(process.observables)))
-    starts = Seeds(Ansatz(laid), "").typical(derive_key(), np.arange(8))
-    return bool(Sealer(laid).classify(starts).is_sealed.any())
+    return bool(Sealer(tilted(process, np.zeros(len(process.observables)))).classify(source).is_sealed[0])

@@ -34,11 +34,23 @@ def draw_epidemic() -> None:
     rw.plot_occupation(solution).figure.figure.savefig(HERE / "epidemic.png", dpi=130)
 
 
-def draw_finite_size() -> None:
-    run_file = HERE.parents[1] / "runs" / "finite-size.toml"
+def results_of(command: str, run_file: str, *options: str) -> rw.Results:
     with TemporaryDirectory() as folder:
-        subprocess.run([sys.executable, "-m", "rarewalk", "exact", run_file, "--out", folder], check=True)
-        results = rw.load(folder)
+        line = [command, HERE.parents[1] / "runs" / run_file, "--out", folder, *options]
+        subprocess.run([sys.executable, "-m", "rarewalk", *line], check=True)
+        return rw.load(folder)
+
+
+def draw_east_ring() -> None:
+    results = results_of("run", "large/east-ring.toml", "--set", "cloning.seed=1")
+    figure, (left, right) = pyplot.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+    rw.plot_scan(results, "scgf", ax=left)
+    rw.plot_scan(results, "mean", ax=right)
+    figure.savefig(HERE / "east-ring.png", dpi=100)
+
+
+def draw_finite_size() -> None:
+    results = results_of("exact", "finite-size.toml")
     figure, (left, middle, right) = pyplot.subplots(1, 3, figsize=(12, 4.2), layout="constrained")
     rw.plot_scan(results, "mean", per_node=True, ax=left)
     rw.plot_scan(results, "variance", per_node=True, ax=middle)
@@ -49,3 +61,4 @@ def draw_finite_size() -> None:
 draw_fluxes()
 draw_epidemic()
 draw_finite_size()
+draw_east_ring()

@@ -20,6 +20,7 @@ from cloning.runtime.checkpointer import Arrays
 from cloning.runtime.primitives import Words, derive_key
 
 _MOST_NODES = 128  # A larger process is charted only if its phases turn out to lie near one another.
+_FEW_NODES = 64
 _MOST_COEFFICIENTS, _MOST_FOR_HORIZON = 400, 260
 _LOOKS_IN_FIT, _SHARE = 400_000, 1 / 4  # configurations that a fit takes up; and of the budget
 _LOOKS, _BEARABLE = 3, 0.15  # the second is the spread of log weights in a correlation time
@@ -50,9 +51,7 @@ class Charting:
     def phases(self, attempt: int, is_to_join: bool) -> list[Phase]:
         """The first attempt has few terms, and may win only if it makes the run cheap."""
         work, learner = self._work, self._learner
-        is_small = self._search.process.nodes <= _MOST_NODES
-        is_wanted = (is_to_join and not is_small and self._is_affordable()) or (is_small and not is_to_join)
-        if not (learner.is_guided and is_wanted and attempt < len(steady.STEPS) - (not is_small)):
+        if attempt >= self._attempts(is_to_join):
             return []
         (found,) = work.map_alone(self._steady, [attempt])
         guide = ProcessGuide(
@@ -75,6 +74,13 @@ class Charting:
         if self._learner.is_guided:
             found = work.remembered("stages", lambda: work.map_alone(self._stages, [duration])[0])
         return work.alone(partial(self._horizon_from, found, duration))
+
+    def _attempts(self, is_to_join: bool) -> int:
+        """A chart with no axes only adds its survey, which tells little of a large process."""
+        nodes, is_small = self._search.process.nodes, self._search.process.nodes <= _MOST_NODES
+        if not self._learner.is_guided or is_small == is_to_join or not (is_small or self._is_affordable()):
+            return 0
+        return len(steady.STEPS) if nodes <= _FEW_NODES else (len(steady.STEPS) - 1) * bool(self._grid.axes)
 
     def _is_affordable(self) -> bool:
         return _LOOKS_IN_FIT * self._learner.plain.rebuilding_cost < _SHARE * self._work.budget * _NANOSECONDS_PER_EVENT
