@@ -46,9 +46,10 @@ class ImplicitSearch:
         self.is_tilted = walk.maximal_entropy or bool(np.any(self.tilt))
         self.is_guided = self.is_tilted and work.settings.guide == "auto"
         key = derive_key(work.name, "starts")
-        self.starts = drawn_starts(walk, _STARTS, key) if start is None else start[:, np.newaxis].copy()
+        own_starts = drawn_starts(walk, _STARTS, key)
+        self.starts = own_starts if start is None else start[:, np.newaxis].copy()
         self.state_words, self._finds = walk.model.words, self.starts[:, :0]
-        self.widths = widths_of(drawn_starts(walk, _STARTS, key)[: self.state_words])
+        self.widths = widths_of(own_starts[: self.state_words])
 
     def seeds(self, found: list[Growing]) -> Iterator[list[Growing]]:
         guide = Guide.flat(self.tilt, own=self.is_guided and self.walk.model.guide != 0)

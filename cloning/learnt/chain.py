@@ -120,8 +120,7 @@ class LearntChain(ABC):
 
 
 def _as_raced(contender: Contender, result: Heat) -> Contender:
-    numbers = {"growth": result.value[0], "error": result.error[0], "means": result.value[1:].tolist()}
-    return contender._replace(phase=replace(contender.phase, **numbers))
+    return contender._replace(phase=result.applied_to(contender.phase))
 
 
 def _trial(setup: Setup, length: float, work: Work) -> HorizonAssessment | None:

@@ -45,8 +45,7 @@ def joined(explorer: Explorer[Any], guides: list[Phase], pools: list[Words], wor
         for result, spent in trials
     ]
     chosen = int(np.argmin(costs))
-    value, error, _ = trials[chosen][0]
-    return replace(guides[chosen], growth=value[0], error=error[0], means=value[1:].tolist()), setups[chosen]
+    return trials[chosen][0].applied_to(guides[chosen]), setups[chosen]
 
 
 def mingled(explorer: Explorer[Any], leader: Phase, others: list[Words]) -> Setup:

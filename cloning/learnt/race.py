@@ -7,6 +7,7 @@ import numpy as np
 
 from cloning.budget import FailedCheck
 from cloning.chain import Setup
+from cloning.learnt.explorer import Phase
 from cloning.population.driver import GENERATION_WORK
 from cloning.questions.long_time import LongTime
 from cloning.runtime.primitives import Floats
@@ -26,6 +27,10 @@ class Heat(NamedTuple):
     value: Floats
     error: Floats
     goal: Floats
+
+    def applied_to(self, phase: Phase) -> Phase:
+        """With these numbers in place of its rough ones."""
+        return replace(phase, growth=self.value[0], error=self.error[0], means=self.value[1:].tolist())
 
     def has_means_of(self, other: "Heat") -> bool:
         return bool(np.all(np.abs(self.value - other.value)[1:] <= (self.error + other.error + self.goal / 2)[1:]))

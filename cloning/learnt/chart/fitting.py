@@ -21,14 +21,13 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import SuperLU, splu
 
 from cloning.learnt.chart.grid import Grid
-from cloning.learnt.chart.guide import Kind, Seen
+from cloning.learnt.chart.guide import Kind, Seen, paces_of
 from cloning.runtime.primitives import Floats, Words
 
 _DAMPING, _RIDGE = 1e-2, 1e-7  # shares of a coefficient's own curvature, and of that of a change at every jump
 _LONGEST_STRIDE, _GREATEST_COEFFICIENT = 1.5, 25.0
 _UNCORRELATED = 2.0  # the say of the features' covariance with E, against that of the squares
 _WORSE, _MOST_RETREATS = 1.2, 4  # a step that raises the misfit so many times is shortened
-_STILLEST = 1 / 8  # of the true escape rate; a guide that holds a walker for longer gives it no more say
 _LEAST, _STIFF = 1e-150, 100.0
 _FEWEST_SUBSTEPS, _MOST_SUBSTEPS, _MOST_FOLLOWED = 4, 48, 128
 
@@ -58,11 +57,13 @@ def stepped(guide: Kind, sample: Sample, seen: Seen, span: float, is_steady: boo
     """By a time `span`, from a guide that has `seen` the sample. If it `is_steady`, that time only damps the step."""
     chain = _Aggregation(guide.grid, sample)
     change = boldness * chain.local_change(seen, span)
-    before, start, features = chain.misfit(seen, span), guide.coefficients, seen.features
+    most_misfit = _WORSE * chain.misfit(seen, span) if is_steady else math.inf
+    start, features = guide.coefficients, seen.features
     for _ in range(_MOST_RETREATS):
         coefficients = np.clip(start + change, -_GREATEST_COEFFICIENT, _GREATEST_COEFFICIENT)
         seen = (guide := guide.changed(coefficients, guide.logs)).look_at(sample.words)
-        if not is_steady or chain.misfit(seen, span) <= _WORSE * before:
+        misfit = chain.misfit(seen, span)
+        if not is_steady or misfit <= most_misfit:
             break
         change /= 3
     gains = features @ (coefficients - start)
@@ -78,7 +79,7 @@ def stepped(guide: Kind, sample: Sample, seen: Seen, span: float, is_steady: boo
     logs = guide.grid.gentle((guide.logs[chain.points] + np.log(ahead))[chain.nearest])
     shares = chain.stays * np.exp(np.clip(gains - (chain.averaging @ gains)[chain.place], -9, 9))
     shares *= (time / np.bincount(chain.place, shares))[chain.place] * (seen.escape > 0)
-    return Step(guide.changed(coefficients, logs), shares, chain.misfit(seen, span))
+    return Step(guide.changed(coefficients, logs), shares, misfit)
 
 
 class _Aggregation:
@@ -104,8 +105,7 @@ class _Aggregation:
         return np.where(seen.escape > 0, seen.local_rate, typical - pace)
 
     def paces(self, seen: Seen, span: float) -> Floats:
-        alive = np.maximum(seen.rate, _STILLEST * seen.escape) + 1 / span
-        return np.where(seen.escape > 0, alive, self.mean(seen, seen.escape))
+        return np.where(seen.escape > 0, paces_of(seen) + 1 / span, self.mean(seen, seen.escape))
 
     def misfit(self, seen: Seen, span: float) -> float:
         growth, is_live = self.local_rates(seen), self.averaging @ (seen.escape > 0) > 0
@@ -144,9 +144,8 @@ class _Aggregation:
         within = (features - (self.averaging @ features)[self.place]) * (_UNCORRELATED * pace[:, np.newaxis] * scale)
         normal, own = (left[:, :-2] + within).T @ left, np.square(system[:, :-2] * scale).sum(axis=0)
         ridge = _DAMPING * own + _RIDGE * self._sample.squared @ pace
-        if (
-            self._counts is not None
-        ):  # Between the levels of a coarse chart, terms that mimic the counts would fight it.
+        # Between the levels of a coarse chart, terms that mimic the counts would fight it.
+        if self._counts is not None:
             slopes = np.linalg.lstsq(self._counts - self._counts.mean(axis=0), features - features.mean(axis=0))[0]
             normal[:, :-2] += slopes.T @ slopes * (_STIFF * self._sample.squared @ pace)
         local = np.linalg.solve(normal[:, :-2] + np.diag(ridge), normal[:, -2:])

@@ -7,6 +7,8 @@ import numpy as np
 from cloning.learnt.chart.grid import Grid, Numbers
 from cloning.runtime.primitives import Floats, Words
 
+_STILLEST = 1 / 8  # of the true escape rate; a guide that holds a walker for longer gives it no more say
+
 
 class Seen(Protocol):
     """A row or an entry for each configuration. In discrete time a rate is a chance in one step.
@@ -28,6 +30,11 @@ class Seen(Protocol):
     def rule_rates(self) -> Floats: ...
     @property
     def local_rate(self) -> Floats: ...
+
+
+def paces_of(seen: Seen) -> Floats:
+    """The rate of jumps at each configuration."""
+    return np.maximum(seen.rate, _STILLEST * seen.escape)
 
 
 class Guide(Protocol):

@@ -12,7 +12,7 @@ from typing import Generic
 import numpy as np
 
 from cloning.learnt.chart.fitting import Step, stepped
-from cloning.learnt.chart.guide import Kind
+from cloning.learnt.chart.guide import Kind, paces_of
 from cloning.learnt.chart.survey import drawn
 from cloning.learnt.chart.walkers import WALKERS, moved_on, sample_of, tempered
 from cloning.runtime.primitives import Floats, Words
@@ -94,7 +94,7 @@ def _settled(last: Fitted[Kind], survey: Words, most_steps: int, random: np.rand
         shared, variance = np.cov(changes, aweights=sample.squared)[1]
         factor = _LEAP if variance < _SLIGHT**2 else _SHRINKING if shared < 0 or variance > _WILD**2 else _GROWING
         boldness = max(_LEAST_BOLDNESS, 0.8 * boldness) if shared < 0 else min(1.0, 1.1 * boldness)
-        pace = float(np.maximum(seen.rate, seen.escape / 8)[:WALKERS].mean())
+        pace = float(paces_of(seen)[:WALKERS].mean())
         longest = _LONGEST_SPAN / float(np.max(seen.rate + seen.escape))
         is_over = last.span >= longest / 2 and variance < _AT_REST**2
         last = Fitted(step, sample.words, min(max(factor * last.span, _EVENTS / pace), longest), pace)
@@ -112,7 +112,7 @@ def _walkers(last: Fitted[Kind], survey: Words, random: np.random.Generator) -> 
     surveyed = points[-survey.shape[1] :]
     weights[-len(surveyed) :] += _NEWCOMERS * np.bincount(points, weights)[surveyed] / np.bincount(surveyed)[surveyed]
     seen = guide.look_at(words[:, drawn(tempered(points, weights), 64, random)])
-    pace = float(np.maximum(seen.rate, seen.escape / 8).mean())
+    pace = float(paces_of(seen).mean())
     time = min(_EVENTS / pace, 2 / (float(seen.local_rate.std()) + 1e-300))
     for _ in range(_GENERATIONS):
         words, weights = moved_on(guide, words, weights, time, pace, random)

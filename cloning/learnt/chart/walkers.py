@@ -12,7 +12,7 @@ walkers, and is then mended.
 import numpy as np
 
 from cloning.learnt.chart.fitting import Sample
-from cloning.learnt.chart.guide import Guide, Seen
+from cloning.learnt.chart.guide import Guide, Seen, paces_of
 from cloning.learnt.chart.survey import drawn, key_from
 from cloning.runtime.primitives import Floats, Words
 
@@ -50,7 +50,7 @@ def sample_of(
     count, own = walkers.shape[1], tempered(guide.grid.points_of(walkers), weights)
     own *= WALKERS / own.sum()
     seen = guide.look_at(words := np.hstack([walkers, guide.jumped(walkers, key_from(random)), survey]))
-    paces = seen.rate / (np.average(np.maximum(seen.rate, seen.escape / 8)[:count], weights=own))
+    paces = seen.rate / (np.average(paces_of(seen)[:count], weights=own))
     paces[seen.escape == 0] = 1.0
     # A jump brings its weight to the point that it leads to, and counts there as a walker of that weight would.
     points = guide.grid.points_of(words)

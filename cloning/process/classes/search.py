@@ -11,6 +11,7 @@ from itertools import count
 
 import numpy as np
 
+from cloning.learnt.chart.guide import paces_of
 from cloning.learnt.chart.survey import drawn, key_from, some_jumps
 from cloning.population.population import Population
 from cloning.process.classes.sealing import MOST_STATES, Sealer
@@ -159,7 +160,7 @@ class ClassSearch:
         return [each for place, each in enumerate(running) if kinds.index(kinds[place]) == place]
 
     def _try(self, tried: _Class, doublings: int) -> None:
-        """Half of the walkers start from the class's best diagonal entries, and the rest anywhere in it."""
+        """A quarter of the walkers start from the class's best diagonal entries, and the rest anywhere in it."""
         if not tried.is_active:
             return
         member, walkers, random = tried.member[:, np.newaxis], _WALKERS << doublings, self._random
@@ -170,7 +171,7 @@ class ClassSearch:
         seen = self._seeds.look_at(pool, tables)
         diagonal = -seen.escape - seen.potential
         pool[:, : walkers // 4] = pool[:, np.argsort(-diagonal, kind="stable")[: walkers // 4]]
-        pace = float(np.maximum(seen.rate, seen.escape / 8).mean())
+        pace = float(paces_of(seen).mean())
         step = _EVENTS_IN_STEP / max(pace, _EVENTS_IN_STEP * float(seen.local_rate.std()))
         mover = ProcessMover(self._plain.tilted, tables, step, 0.0, from_pool(pool), pace=pace, is_rough=True)
         population = Population(mover, walkers, 0, f"{self._name}-{next(self._trials)}", Ranks())
