@@ -8,7 +8,8 @@ which equals the SCGF everywhere if h is the right eigenvector of the tilted gen
 
 Where the guide hurries a walker on at a rate R far above R' = true escape rate + s·f + SCGF, the weight of that stay
 would have a heavy tail, which a run would mostly miss. So the walker stays at the rate R' instead, at a steady weight,
-and its weight is multiplied by R / R' when it jumps. The mean is the same.
+and its weight is multiplied by R / R' when it jumps. The mean is the same. Within a horizon, the local rate that is
+usual at the walker's counts stands for the SCGF.
 """
 
 import math
@@ -18,7 +19,7 @@ import numpy as np
 
 from cloning.process.packing import pack, unpack
 from cloning.process.quota import Quota
-from cloning.process.rates import change_states, choose_channel, entropy_of, rebuild, total_rate
+from cloning.process.rates import change_states, choose_channel, entropy_of, rebuild, total_rate, usual_growth
 from cloning.process.records import BLOCK_BITS, ESCAPE, POTENTIAL, States, Tables, Walker
 from cloning.runtime.primitives import Floats, Indices, Words, keep_loops_plain, random_uniform, random_word, unsigned
 from rarewalk_kernels import kernel
@@ -29,10 +30,12 @@ DEAD = -1e12
 FREE, HELD, FORCED = range(3)
 """A walker may be made to stay for a whole move, or to jump in it. Its weight then takes up the chance of that."""
 
+CANCELLED = 1e-5
+"""A running sum that has fallen to this share of its peak has lost too many digits."""
+
 _HOPELESS = -60.0  # a log weight
 _HURRIED = 1.3
 _SLOWEST_STAY = 1 / 8  # of the true escape rate, since `level` is only a guess
-_CANCELLED = 1e-5  # a running sum that has fallen to this share of its peak has lost too many digits
 _EVENTS_BETWEEN_REBUILDS = 1 << 20
 
 
@@ -115,7 +118,8 @@ def run_events(
         peak = max(peak, total)
         for _ in range(min(next_rebuild, last_event) - events if left > 0 else 0):
             loss = integrands[ESCAPE] + integrands[POTENTIAL] + level
-            steady = max(loss, _SLOWEST_STAY * integrands[ESCAPE])
+            usual = usual_growth(tables.chart, walker) if len(tables.chart.growths) else 0.0
+            steady = max(loss + usual, _SLOWEST_STAY * integrands[ESCAPE])
             leaving = steady if knows_scgf and total > _HURRIED * steady else total
             wait = -math.log(random_uniform(stream, draws) + 2.0**-54) / leaving
             if not draws and len(roles) and roles[column] == HELD:
@@ -156,7 +160,7 @@ def run_events(
             change_states(tables, walker, tail, channels.after[rule, 0], head, channels.after[rule, 1])
             total = total_rate(tables, walker)
             peak, peak_escape = max(peak, total), max(peak_escape, integrands[ESCAPE])
-            if total <= _CANCELLED * peak or integrands[ESCAPE] <= _CANCELLED * peak_escape:
+            if total <= CANCELLED * peak or integrands[ESCAPE] <= CANCELLED * peak_escape:
                 next_rebuild = events
                 break
         if left <= 0:

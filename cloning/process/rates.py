@@ -149,6 +149,17 @@ def list_if_open(walker: Walker, listed: int, channel: int, is_open: bool) -> in
 
 
 @hot
+def usual_growth(chart: ChartTables, walker: Walker) -> float:
+    """At the nearest point of the chart."""
+    keep_loops_plain()
+    point = 0
+    for axis in range(len(chart.states)):
+        count = walker.counts[chart.states[axis]]
+        point += chart.strides[axis] * (chart.below[count] + (chart.beyond[count] > 0.5))
+    return chart.growths[point]
+
+
+@hot
 def entropy_of(tables: Tables, walker: Walker, change: int, node: int) -> float:
     """ln(k / k'), or 0 if the change cannot be made. Both are summed afresh, since a running sum may cancel."""
     keep_loops_plain()

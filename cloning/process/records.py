@@ -159,6 +159,7 @@ class ChartTables(NamedTuple):
     below, beyond: by count, the level below it, and its share of the way to the next.
     changes: by rule, what a firing adds to each of those counts.
     factors: by point of the grid and rule, the change in the term. Empty unless every count is a level.
+    growths: by point, the local rate that is usual there, for a guide that changes in time. Else empty.
     """
 
     states: NDArray[np.int64] = np.empty(0, np.int64)
@@ -168,6 +169,7 @@ class ChartTables(NamedTuple):
     changes: NDArray[np.int64] = np.empty((0, 0), np.int64)
     logs: Floats = np.empty(0)
     factors: Floats = np.empty((0, 0))
+    growths: Floats = np.empty(0)
 
 
 class Tables(NamedTuple):

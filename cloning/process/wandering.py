@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from cloning.process.events import CANCELLED
 from cloning.process.guide.ansatz import Ansatz
 from cloning.process.packing import pack, unpack
 from cloning.process.process import Process
@@ -18,7 +19,6 @@ from rarewalk_kernels import kernel
 from rarewalk_kernels.calls import WORK_PER_CALL, slices
 
 WHIM, STUBBORN = 3.0, 20.0
-_CANCELLED = 1e-5  # as for events
 _SHUT = 1e-9  # of rates that are near 1
 
 
@@ -66,7 +66,7 @@ def _wander(
             odds[group] = math.exp(whim * (2 * random_uniform(~stream, channels.group_rule[group]) - 1))
         for jump in range(jumps[column] + (whim > 0)):
             total = total_rate(tables, walker)
-            if is_stale or min(total, walker.integrands[ESCAPE]) <= _CANCELLED * peak:
+            if is_stale or min(total, walker.integrands[ESCAPE]) <= CANCELLED * peak:
                 rebuild(tables, walker)
                 peak = total = total_rate(tables, walker)
             if whim and jump and not walker.integrands[ESCAPE]:

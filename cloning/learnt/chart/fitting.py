@@ -82,6 +82,12 @@ def stepped(guide: Kind, sample: Sample, seen: Seen, span: float, is_steady: boo
     return Step(guide.changed(coefficients, logs), shares, misfit)
 
 
+def at_points(grid: Grid, sample: Sample, values: Floats) -> Floats:
+    """By point of the chart, the mean over the sample's configurations there, or at the nearest point that has any."""
+    chain = _Aggregation(grid, sample)
+    return (chain.averaging @ values)[chain.nearest]
+
+
 class _Aggregation:
     """The `points` of the chart that a sample has, and by configuration its `place` among them."""
 

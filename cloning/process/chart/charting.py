@@ -91,7 +91,7 @@ class Charting:
         stages = horizon.unguided(flat, duration, 1)
         if found:
             guides = [flat.changed(*own) for own in zip(found["coefficients"], found["charts"], strict=True)]
-            stages = horizon.Stages(found["spans"], guides, found["misfits"])
+            stages = horizon.Stages(found["spans"], guides, found["misfits"], found["growths"])
         is_quiet = (chance := chance_of_leaving(stages, search.typical)) < QUIET
         if not (found or is_quiet):
             return None
@@ -129,9 +129,9 @@ class Charting:
         for number in range(1, learner.candidates * (self._search.process.nodes <= _MOST_NODES)):
             ansatz = learner.local_ansatz(kept := (*list(names.values())[-1], number), _MOST_FOR_HORIZON)
             names |= {ansatz: kept} if ansatz and not len(ansatz.features.cell_index) else {}
-        stages = horizon.fit(flat, iter(list(names)[1:]), starts, self._survey(), duration, random)
-        drives = []
-        for _, walkers, weights in horizon.forwards(stages, starts, random):
+        stages = horizon.fit(flat, iter(list(names)[1:]), starts, survey := self._survey(), duration, random)
+        visits, drives = horizon.forwards(stages, starts, random), []
+        for _, walkers, weights in visits:
             seen = flat.look_at(walkers)
             drives.append(
                 np.average([np.abs(seen.rate - seen.escape) + np.abs(seen.potential), seen.escape], 1, weights)
@@ -143,6 +143,7 @@ class Charting:
             "charts": np.array([guide.logs for guide in stages.guides]),
             "spans": stages.spans,
             "misfits": stages.misfits,
+            "growths": horizon.usual_growths(stages, visits, survey, random),
             "drive": np.array(drive if learner.tilted.tilt.any() and drive else pace),
         }
 

@@ -108,7 +108,10 @@ def charted_course(stages: Stages, starts: Starts, listed: Words | None, is_quie
     def mover(stage: int) -> StageMover:
         guide, change = stages.middle(stage), blend(stages.guides[stage + 1], 1.0, stages.guides[stage], -1.0)
         step, placing = float(stages.spans[stage]) / steps[stage], lambda replica, key, walkers: starts(key, walkers)
-        inner = ProcessMover(guide.ansatz.tilted, guide.tables, step, 0.0, placing)
+        tables = guide.tables
+        if stages.growths is not None:
+            tables = tables._replace(chart=tables.chart._replace(growths=stages.growths[stage]))
+        inner = ProcessMover(guide.ansatz.tilted, tables, step, 0.0, placing, stages.growths is not None)
         return StageMover(inner, change, firsts[stage], steps[stage], total, is_quiet)
 
     def coordinate(states: Words) -> Floats:

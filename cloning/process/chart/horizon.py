@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cloning.learnt.chart.fitting import stepped
+from cloning.learnt.chart.fitting import at_points, stepped
 from cloning.learnt.chart.guide import blend
 from cloning.learnt.chart.walkers import moved_on, sample_of
 from cloning.process.chart.guide import ProcessGuide
 from cloning.process.guide.ansatz import Ansatz
 from cloning.runtime.primitives import Floats, Words
 
-_PILOT_STAGES, _PILOT_GENERATIONS, _MOST_EVENTS = 16, 3, 64  # the last is of a walker in one generation
+_PILOT_STAGES, _PILOT_GENERATIONS = 16, 3
+_MOST_EVENTS, _MOST_EVENTS_PER_NODE = 64, 1  # of a walker in one generation; the greater counts
 _LENGTHENING, _SHORTEST_SHARE, _MOST_STAGES = 1.4, 1 / 48, 80
 _EVEN_SHARE = 1 / 16  # of the horizon; the longest stage while the guide still changes
 _FIRST_EVENTS, _WIDEST_SWING, _AT_REST = 0.5, 24.0, 0.05  # the last two are changes of ln h over the chart
@@ -26,11 +27,15 @@ _EXACT, _EXACT_ENOUGH = 1e-16, 0.003  # the variance of a walker's log weight ov
 
 
 class Stages(NamedTuple):
-    """From the start on. `guides` has one at each end of every stage, and `misfits` are those of `Step`."""
+    """From the start on. `guides` has one at each end of every stage, and `misfits` are those of `Step`.
+
+    growths: by stage and point of the chart, the usual local rate under the guide of the stage's middle, if known.
+    """
 
     spans: Floats
     guides: list[ProcessGuide]
     misfits: Floats
+    growths: Floats | None = None
 
     @property
     def variance(self) -> float:
@@ -82,11 +87,10 @@ def forwards(stages: Stages, starts: Words, random: np.random.Generator) -> list
         time, walkers, weights = visits[-1]
         seen = guide.look_at(walkers[:, :: 1 + walkers.shape[1] // 32])
         pace = float(np.maximum(seen.rate, seen.escape).mean())
+        most_time = max(_MOST_EVENTS, _MOST_EVENTS_PER_NODE * guide.grid.most) / pace
         generations = int(np.clip(span * seen.local_rate.std(), 1, _PILOT_GENERATIONS))
         for _ in range(generations):
-            walkers, weights = moved_on(
-                guide, walkers, weights, min(span / generations, _MOST_EVENTS * len(starts) / pace), pace, random
-            )
+            walkers, weights = moved_on(guide, walkers, weights, min(span / generations, most_time), pace, random)
         log_weights = np.log(weights) + blend(later, 1.0, guide, -1.0).logarithm(walkers)
         visits.append(Visit(time + span, walkers, _weights(log_weights)))
     return visits
@@ -110,6 +114,14 @@ def backwards(
         longest = duration * (1 if swing < _AT_REST else _EVEN_SHARE if swing < _WIDEST_SWING else _SHORTEST_SHARE)
         span = min(span * _LENGTHENING, max(longest, span / 2))
     return Stages(np.array(spans[::-1]), guides[::-1], np.array(misfits[::-1]))
+
+
+def usual_growths(stages: Stages, visits: list[Visit], survey: Words, random: np.random.Generator) -> Floats:
+    rows = []
+    for stage, (_, walkers, weights) in enumerate(visits[1:]):
+        sample, seen = sample_of(guide := stages.middle(stage), walkers, weights, survey, random)
+        rows.append(at_points(guide.grid, sample, seen.local_rate))
+    return np.array(rows)
 
 
 def _weights(log_weights: Floats) -> Floats:
