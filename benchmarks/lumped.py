@@ -58,7 +58,7 @@ class Lumped:
     def long_time(self, tilt: Sequence[float]) -> tuple[float, list[float]]:
         """The SCGF and the means. The means are NaN where classes tie."""
         generator = self._generator(tilt)
-        limit = _propagator(generator, 2.0**_SQUARINGS / np.abs(generator).max())[0]
+        limit = _propagator(generator, 2.0**_SQUARINGS / (np.abs(generator).max() or 1.0))[0]
         right, left = limit.sum(axis=1), limit.sum(axis=0)
         if (overlap := left @ right) < 1e-280:
             return math.nan, [math.nan] * 2

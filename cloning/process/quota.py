@@ -54,7 +54,9 @@ def _work_per_link(tables: Tables) -> int:
 
 
 def _rescan_work(tables: Tables) -> int:
-    return len(tables.channels.rate) + len(tables.rows.before) * tables.rows.stride
+    return (
+        len(tables.channels.rate) + len(tables.rows.before) * tables.rows.stride + _LOG_AND_EXP * len(tables.ring.order)
+    )
 
 
 def _longest(offsets: np.ndarray) -> int:

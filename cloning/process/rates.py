@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from cloning.process.blockades import blockade_term
 from cloning.process.integrands import change_integrands, sum_integrands
 from cloning.process.records import BLOCK, BLOCK_BITS, ESCAPE, ChartTables, Tables, Walker, cold, entries_of, hot
 from cloning.process.vectors import (
@@ -303,6 +304,12 @@ def _ready_all(tables: Tables, walker: Walker) -> None:
         own, change = tables.entropy.tilted_rows[place, 0], tables.entropy.tilted_rows[place, 1]
         for node in range(len(walker.states)):
             walker.readiness[signed(own) * stride + node] *= walker.entropy_factors[change, node]
+    if tables.ring.power:
+        blockade_term(tables.ring, walker)
+        for row in range(1, len(rows.before)):
+            for node in range(len(walker.rises) * (rows.before[row] == tables.ring.particle)):
+                if walker.rises[node]:
+                    walker.readiness[row * stride + node] *= math.exp(tables.ring.power * walker.rises[node])
 
 
 @hot

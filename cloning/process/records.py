@@ -172,6 +172,21 @@ class ChartTables(NamedTuple):
     growths: Floats = np.empty(0)
 
 
+class Ring(NamedTuple):
+    """A guide's term on `blockades`, which is `power` times their φ. The nodes' `order` is empty if it has none.
+
+    tilts: by link in that order, the s·o of a hop. `lap` is their sum.
+    gauge: by node in that order, what a `particle` there adds to φ to make those even.
+    """
+
+    order: Indices = np.empty(0, np.uint32)
+    particle: int = 0
+    tilts: Floats = np.empty(0)
+    gauge: Floats = np.empty(0)
+    lap: float = 0.0
+    power: float = 0.0
+
+
 class Tables(NamedTuple):
     """count_factors: by rule, tally and its value, the change in the guide's term for it. A tally counts the nodes in
         one state: first in the whole network, and then in each region.
@@ -196,6 +211,7 @@ class Tables(NamedTuple):
     cluster_reach: Indices
     entropy: Entropy
     chart: ChartTables = ChartTables()
+    ring: Ring = Ring()
 
 
 class Walker(NamedTuple):
@@ -205,6 +221,7 @@ class Walker(NamedTuple):
     neighbours, counting_rates: by counting rule and node, the place in `Rows.rates`, and the rule's true rate there.
     entropy_factors: by change of `Entropy` and node, (k' / k)^tilt; right only while the node can make the change.
     weights: each channel's `rate` times its cluster terms; right only while the channel can fire.
+    rises: by node, what a hop from it adds to the φ of `Ring`.
     changes: room to list nodes, and the row of `Couplings.factors` for the change of each.
     leaves, columns, groups: the sums of the guided rates, before the count factors.
     running: the sum of the guided rates before each group, and last the whole.
@@ -228,6 +245,7 @@ class Walker(NamedTuple):
     running: Floats
     rule_factors: Floats
     open_channels: Indices
+    rises: Floats
 
 
 @hot
@@ -261,4 +279,5 @@ def new_walker(tables: Tables) -> Walker:
         np.zeros(len(channels.group_rule) + 1),
         np.ones(rules),
         np.zeros(size + 1, np.uint32),
+        np.zeros(len(tables.ring.order)),
     )

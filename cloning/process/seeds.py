@@ -21,6 +21,7 @@ from cloning.runtime.primitives import Words, derive_key
 
 _MOST_DRAWS = 1000
 _MOST_STATES_TRIED = 4
+_MOST_CENTRES, _ALIKE = 2048, 1e-9
 
 
 class Seeds:
@@ -96,16 +97,27 @@ class Seeds:
         process = self._process
         if process.start is None or process.start.max() == process.nodes or process.is_sealed:
             return
-        pattern = process.neighbourhood.pattern
-        degrees, in_order = np.diff(pattern.indptr), np.repeat(np.arange(process.states), process.start)
-        orders = {"round the least linked node": dijkstra(pattern, indices=degrees.argmin(), unweighted=True)}
-        if np.ptp(degrees):
-            orders |= {"round the most linked node": dijkstra(pattern, indices=degrees.argmax(), unweighted=True)}
-        for where, distance in orders.items():
-            both = np.empty((2, process.nodes), np.uint8)
-            both[:, np.argsort(distance, kind="stable")] = in_order, in_order[::-1]
-            words = process.packed(both)
-            seen = self.look_at(words)
-            if seen.escape.any():
-                best = np.argmax(np.where(seen.escape > 0, -seen.escape - seen.potential, -np.inf))
-                yield where, words[:, [best]].copy()
+        degrees, best = np.diff(process.neighbourhood.pattern.indptr), -np.inf
+        centres = {"round the least linked node": degrees.argmin()}
+        centres |= {"round the most linked node": degrees.argmax()} if np.ptp(degrees) else {}
+        for where, centre in centres.items():
+            diagonal, words = self._packed_round(np.array([centre]))
+            if diagonal > -np.inf:
+                best = max(best, diagonal)
+                yield where, words
+        # Where nothing is made or lost, a jam forms behind the slowest link, and no single move leads it there.
+        if not process.count_changes.any() and process.nodes <= _MOST_CENTRES:
+            diagonal, words = self._packed_round(np.arange(process.nodes))
+            if diagonal > best + _ALIKE * abs(diagonal):
+                yield "where they lose least weight", words
+
+    def _packed_round(self, centres: NDArray[np.int64]) -> tuple[float, Words]:
+        """The greatest diagonal entry of the generator among those packings, and the column that has it."""
+        process = self._process
+        assert process.start is not None
+        distances = dijkstra(process.neighbourhood.pattern, indices=centres, unweighted=True)
+        ranks = np.argsort(np.argsort(distances, axis=1, kind="stable"), axis=1)
+        in_order = np.repeat(np.arange(process.states, dtype=np.uint8), process.start)
+        seen = self.look_at(words := process.packed(np.vstack([in_order[ranks], in_order[::-1][ranks]])))
+        diagonals = np.where(seen.escape > 0, -seen.escape - seen.potential, -np.inf)
+        return float(diagonals.max()), words[:, [diagonals.argmax()]].copy()

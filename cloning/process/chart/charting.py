@@ -104,8 +104,9 @@ class Charting:
         self._random = random = np.random.default_rng(int(derive_key(self._work.name, "chart", attempt)))
         for number in range(1, learner.candidates if attempt else min(learner.candidates, 2)):
             kept += (number,) * bool(learner.local_ansatz((*kept, number), _MOST_COEFFICIENTS))
+        first = flat.changed(flat.ansatz.prior, flat.logs)
         best = steady.fit(
-            flat, lambda guide: guide.widened(self._ansatz(kept)), self._survey(), steady.STEPS[attempt], random
+            first, lambda guide: guide.widened(self._ansatz(kept)), self._survey(), steady.STEPS[attempt], random
         )
         spread = float(best.guide.look_at((pools := best.pools(self._search.outposts, random))[0]).local_rate.std())
         return {

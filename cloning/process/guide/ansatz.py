@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
-from cloning.process.guide.terms import SPLINES, ClusterTerms, CountTerms, Family, NodeTerms, PairTerms
-from cloning.process.records import BLOCK, ChartTables, Clusters, Couplings, Tables
+from cloning.process.guide.terms import SPLINES, BlockadeTerm, ClusterTerms, CountTerms, Family, NodeTerms, PairTerms
+from cloning.process.records import BLOCK, ChartTables, Clusters, Couplings, Ring, Tables
 from cloning.process.starts import dead_counts
 from cloning.process.tilting import Numbers, TiltedProcess
 from cloning.process.tilting import tilted as lay_out
@@ -20,6 +20,7 @@ from cloning.runtime.primitives import Floats, Indices, aligned
 # The cost of an event, in nanoseconds on one processor. Only ratios matter: they decide between guides.
 _BASE_COST, _LINK_COST, _PARTNER_COST, _UPDATE_COST = 90.0, 2.0, 8.0, 4.5
 _VECTOR_COST, _GATHER_COST, _TEST_COST, _CLUSTER_COST = 4.5, 14.0, 3.0, 2.3
+_RING_COST = 5.0
 _OPEN_SHARE = 0.4  # of the channels, roughly, can fire at any moment
 _MOST_ENTRIES = 30_000_000
 
@@ -32,6 +33,7 @@ class FeatureTables(NamedTuple):
     """Where each term adds its feature. A channel's `static` entries are the changes that no other node affects.
 
     By tally: its first coefficient, or 0 if it has no term, and its features at each value.
+    blockade: the coefficient of the `ring`, or 0 likewise.
     """
 
     node_index: Indices
@@ -44,10 +46,15 @@ class FeatureTables(NamedTuple):
     static_offsets: Indices
     static_index: Indices
     static_changes: Floats
+    blockade: int
+    ring: Ring
 
 
 class Ansatz:
-    """`cost` estimates an event's time, and `rebuilding_cost` that of taking up a walker. Raises `TooCostly`."""
+    """`cost` estimates an event's time, and `rebuilding_cost` that of taking up a walker. Raises `TooCostly`.
+
+    prior: the coefficients of long times, before any learning.
+    """
 
     def __init__(self, tilted: TiltedProcess, families: tuple[Family, ...] = ()) -> None:
         nodes, states, self._tallies = tilted.process.nodes, tilted.process.states, np.empty(0, np.uint32)
@@ -62,7 +69,11 @@ class Ansatz:
         count_first, count_basis = np.zeros(tallies, np.int64), np.zeros((tallies, nodes + 1, SPLINES))
         pairs = [(np.empty((0, 2), np.int64), np.empty((0, states, states), np.int64))]
         clusters: list[tuple[ClusterTerms, Numbers]] = []
+        blockade, self._ring = 0, Ring()
         for family, first in zip(families, firsts, strict=False):
+            if isinstance(family, BlockadeTerm):
+                blockade, self._ring = int(first), family.ring
+                continue
             if isinstance(family, CountTerms):
                 for number, (region, state) in enumerate(product(range(len(family.basis)), range(1, states))):
                     tally = (region + (family.regions is not None)) * states + state
@@ -76,6 +87,8 @@ class Ansatz:
                 pairs.append((family.nodes, index))
             else:
                 clusters.append((family, index))
+        self.prior = np.zeros(self.size)
+        self.prior[blockade] = bool(blockade)
         self._pair_nodes, self._pair_index = (np.concatenate(column) for column in zip(*pairs, strict=True))
         self._static = self._static_changes(node_index)
         members, cell_index = self._lay_out_clusters(clusters)
@@ -91,6 +104,8 @@ class Ansatz:
             tilted.count_changes,
             *_lists(self._static),
             self._static.data,
+            blockade,
+            self._ring,
         )
 
     def tables(self, coefficients: Floats) -> Tables:
@@ -109,6 +124,7 @@ class Ansatz:
             *self._cluster_reach,
             tilted.entropy,
             self._chart,
+            self._ring._replace(power=float(coefficients[self.features.blockade])),
         )
 
     def with_chart(self, chart: ChartTables) -> "Ansatz":
@@ -120,7 +136,8 @@ class Ansatz:
     def greatest_change(self, step: Floats) -> float:
         """The most that one term's change, by a step in the coefficients, does to the logarithm of a rate."""
         features, by_count = self.features, np.diff(self._count_terms(step))
-        others = (self._static @ step, step[features.pair_index], step[features.cell_index], by_count)
+        by_blockade = step[[features.blockade]] * self._ring.lap / 2
+        others = (self._static @ step, step[features.pair_index], step[features.cell_index], by_count, by_blockade)
         return max(float(np.abs(changes).max(initial=0)) for changes in others)
 
     def _static_changes(self, node_index: Numbers) -> csr_array:
@@ -199,7 +216,8 @@ class Ansatz:
         spreading = np.full(nodes, _VECTOR_COST * nodes / BLOCK / 2) if self._everyone else np.diff(partners.indptr)
         self._rescan, self.cost = True, common + rescanning + (states - 1) * often @ spreading
         reach = csr_array((nodes, 1))
-        if not self._everyone:
+        self.cost += _RING_COST * len(self._ring.order)
+        if not self._everyone and not len(self._ring.order):
             by_field = _product(tilted.changed, partners + eye_array(nodes))
             nearby = csr_array((tilted.dependence + affected + by_field).T)
             local = common + often @ (_UPDATE_COST * np.diff(nearby.indptr) + _PARTNER_COST * np.diff(partners.indptr))

@@ -12,11 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.sparse import csr_array, eye_array, triu
+from scipy.sparse.csgraph import depth_first_order
 
 from cloning.process.guide.clusters import neighbour_counts, small_clusters
 from cloning.process.guide.symmetry import Symmetry, binned, classes, finest
-from cloning.process.guide.terms import SPLINES, CountTerms, Family, NodeTerms, PairTerms
+from cloning.process.guide.terms import SPLINES, BlockadeTerm, CountTerms, Family, NodeTerms, PairTerms
 from cloning.process.process import Process
+from cloning.process.records import Ring
 from cloning.process.regions import communities, sublattices
 from cloning.process.tilting import Numbers, TiltedProcess
 
@@ -24,6 +26,7 @@ MOST_NODES_FOR_ALL_PAIRS = 400
 _NODE_COEFFICIENTS, _LINK_COEFFICIENTS, _DISTANCE_COEFFICIENTS = 200, 120, 160
 _MOST_PARTNERS = 60  # for each node, on average, where not all pairs are taken
 _FARTHEST = 6  # likewise
+_JAMMING_LAP = 2.0  # the tilt of a whole lap, below which terms on pairs serve as well
 _MOST_COMMUNITIES, _MOST_LINKS_FOR_COMMUNITIES = 3, 50_000
 
 
@@ -40,7 +43,8 @@ class _Shell(NamedTuple):
 def candidates(tilted: TiltedProcess) -> Iterator[tuple[Family, ...]]:
     """Each is tried on top of those that were kept."""
     process, symmetry = tilted.process, Symmetry(tilted)
-    yield (_nodes(process, symmetry), *([_counts(process, "global counts")] if process.count_changes.any() else []))
+    overall = [_counts(process, "global counts")] if process.count_changes.any() else _blockades(tilted)
+    yield (_nodes(process, symmetry), *overall)
     shells = _shells(process)
     if (links := next(shells, None)) is None:
         return
@@ -78,6 +82,25 @@ def _counts(process: Process, name: str, regions: Numbers | None = None) -> Coun
             angle, knots = np.arcsin(np.sqrt(counts / size)) / (math.pi / 2), np.arange(-3, SPLINES + 1) / (SPLINES - 3)
             own[:] = BSpline.design_matrix(np.clip(angle, 0, 1), knots, 3).toarray()
     return CountTerms(name, np.arange(len(sizes) * (process.states - 1) * SPLINES), basis, regions)
+
+
+def _blockades(tilted: TiltedProcess) -> list[Family]:
+    """One, if particles hop one way round a ring, and a lap is tilted against by enough to jam them."""
+    process, real = tilted.process, np.flatnonzero(tilted.site >= 0)
+    rule, site = process.rules[0], tilted.site[real]
+    is_exclusion = process.states == 2 and all(each[:2] == (rule.before, rule.before[::-1]) for each in process.rules)
+    if not is_exclusion or not np.array_equal(np.sort(process.heads), process.tails):
+        return []
+    links = csr_array((np.ones(len(process.heads)), process.heads, process.offsets), shape=(process.nodes,) * 2)
+    order = depth_first_order(links, 0, return_predecessors=False)
+    rates = np.bincount(site, tilted.channels.rate[real], len(process.heads))
+    if not len(order) == len(process.heads) == process.nodes or not rates.all():
+        return []
+    tilts = np.log(sum(each.strength * each.rates[0] for each in process.rules) / rates)[order]
+    if (lap := float(tilts.sum())) <= _JAMMING_LAP:
+        return []
+    ring = Ring(order.astype(np.uint32), rule.before[0], tilts, np.cumsum(tilts - tilts.mean()) - tilts, lap)
+    return [BlockadeTerm("blockades", np.zeros(1, np.int64), ring)]
 
 
 def _regional_counts(process: Process) -> Iterator[tuple[CountTerms]]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cloning.process.blockades import blockade_term
 from cloning.process.guide.ansatz import Ansatz, FeatureTables
 from cloning.process.packing import unpack
 from cloning.process.quota import rebuild_work
@@ -63,7 +64,7 @@ def local_terms(ansatz: Ansatz, coefficients: Floats, words: Words) -> Floats:
     layout, total = ansatz.features, np.zeros(words.shape[1])
     if not coefficients.any():
         return total
-    if layout.count_first.any() or len(layout.cell_index):
+    if layout.count_first.any() or len(layout.cell_index) or layout.blockade:
         parts, tables = (
             np.array_split(words, 1 + len(total) * ansatz.size // _NUMBERS_AT_ONCE, axis=1),
             ansatz.tables(0 * coefficients),
@@ -121,6 +122,8 @@ def _inspect(
             scalars[column, _SCALARS + rule] += walker.groups[group] * walker.rule_factors[rule]
         feature, drift, lane = features[column], drifts[column], column % BLOCK
         listed, opened = unsigned(0), 0
+        if layout.blockade:
+            feature[layout.blockade] = blockade_term(layout.ring, walker)
         for leaf in range(np.uint64(len(channels.rate) * (len(feature) > 1))):
             listed = list_if_open(walker, listed, leaf, walker.leaves[leaf] != 0)
         for place in range(listed):
@@ -128,6 +131,8 @@ def _inspect(
             rule = channels.group_rule[channel >> np.uint64(BLOCK_BITS + channels.group_bits)]
             rate = walker.leaves[channel] * walker.rule_factors[rule]
             opened += rate != 0
+            if layout.blockade:
+                drift[layout.blockade] += rate * walker.rises[channels.tail[channel]]
             if len(layout.pair_nodes):
                 tail, head = channels.tail[channel], channels.head[channel]
                 for end in range(1 + (tail != head)):

@@ -173,10 +173,8 @@ def sample(ansatz: Ansatz, coefficients: Floats, words: Words, gap: float, name:
 
 def widened(earlier: Sample, ansatz: Ansatz) -> Sample:
     """The same guide, in an ansatz with more families."""
-    more = (0, ansatz.size - len(earlier.coefficients))
-    return replace(
-        earlier, ansatz=ansatz, coefficients=np.pad(earlier.coefficients, more), correction=np.zeros(ansatz.size)
-    )
+    coefficients = np.append(earlier.coefficients, ansatz.prior[len(earlier.coefficients) :])
+    return replace(earlier, ansatz=ansatz, coefficients=coefficients, correction=np.zeros(ansatz.size))
 
 
 def _make_large_groups(words: Words) -> bool:

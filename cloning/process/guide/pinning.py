@@ -30,10 +30,10 @@ def pinning(ansatz: Ansatz, seed: Words) -> tuple[Floats, float]:
 
     A feature's drift is the gradient of that rate.
     """
-    coefficients, layout = np.zeros(ansatz.size), ansatz.features
+    coefficients, layout = ansatz.prior, ansatz.features
     is_local = np.isin(np.arange(ansatz.size), np.append(layout.node_index, layout.pair_index))
     seen = inspect(ansatz.tables(coefficients), layout, ansatz.size, seed)
-    first = float(seen.rate[0])
+    first = float(inspect(ansatz.tables(0 * coefficients), layout, ansatz.size, seed).rate[0])
     for _ in range(_MOST_STRIDES):
         is_driven = is_local & (np.abs(seen.drifts[0]) > 1e-9 * first)
         trial = coefficients - _STRIDE * np.sign(seen.drifts[0]) * is_driven
@@ -54,14 +54,15 @@ def loosened(latest: Sample) -> Floats | None:
     """Weaker coefficients, if the sample's guide pens its walkers in."""
     ansatz = latest.ansatz
 
+    def weakened(power: float) -> Floats:
+        return ansatz.prior + power * (latest.coefficients - ansatz.prior)
+
     def rate(power: float) -> float:
-        return float(
-            inspect(ansatz.tables(power * latest.coefficients), ansatz.features, ansatz.size, latest.words).rate.mean()
-        )
+        return float(inspect(ansatz.tables(weakened(power)), ansatz.features, ansatz.size, latest.words).rate.mean())
 
     if is_learnt(latest) or rate(1.0) >= (wanted := _LOOSE * rate(0.0)):
         return None
     power = 0.0
     for halving in range(1, _HALVINGS):
         power += 2.0**-halving * (rate(power + 2.0**-halving) >= wanted)
-    return power * latest.coefficients
+    return weakened(power)

@@ -89,7 +89,8 @@ def correction_from(
     covariance = covariances.mean(axis=0) + np.atleast_2d(np.cov(centres.T, bias=True))
     matrix = matrices.mean(axis=0) + between[:, :-1] + (_DISCOUNT / span + trust) * covariance
     ridge = _ridge(ansatz) / exposure
-    pull = pulls.mean(axis=0) + between[:, -1] + trust * selections.mean(axis=0) - _FORGETTING * ridge @ coefficients
+    pull = pulls.mean(axis=0) + between[:, -1] + trust * selections.mean(axis=0)
+    pull -= _FORGETTING * ridge @ (coefficients - ansatz.prior)
     step = np.linalg.solve(matrix + ridge, pull)
     gain = abs(float(step @ pull))
     mean_step = math.sqrt(2 * gain / max(rate, 1e-300))

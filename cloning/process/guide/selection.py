@@ -205,7 +205,7 @@ class Learner:
 
     @cached_property
     def _all_candidates(self) -> list[tuple[Family, ...]]:
-        """It sends no messages, so one rank may ask alone."""
+        """Apart from `_candidates`, whose making sends messages, so that one rank may ask alone."""
         return list(candidates(self.tilted))
 
     def _is_worth(self, latest: Sample, cost: float) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from cloning.process.records import Ring
 from cloning.process.tilting import Numbers
 from cloning.runtime.primitives import Floats
 
@@ -51,6 +52,13 @@ class PairTerms(Family):
 
     nodes: Numbers
     index: Numbers
+
+
+@dataclass(frozen=True, eq=False)
+class BlockadeTerm(Family):
+    """Its one feature is the φ of the `ring`, whose best coefficient in a jam is 1."""
+
+    ring: Ring
 
 
 @dataclass(frozen=True, eq=False)

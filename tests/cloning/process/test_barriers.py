@@ -7,7 +7,7 @@ import pytest
 
 import rarewalk as rw
 from benchmarks.lumped import Lumped, Reaction
-from benchmarks.random_barriers import rule_of
+from benchmarks.random_barriers import random_barrier, rule_of
 from cloning.process.chart.guide import CountGrid, ProcessGuide
 from cloning.process.guide.ansatz import Ansatz
 from cloning.process.starts import draw_starts
@@ -115,3 +115,10 @@ def test_the_kernel_multiplies_each_rate_by_the_change_in_the_charted_guide(node
         wanted[laid.rule[channel]] = plain[laid.rule[channel]] * math.exp(change[0])
     assert grid.is_exact == (nodes == 6) and wanted.all()
     assert guide.look_at(words).rule_rates[0] == pytest.approx(wanted)
+
+
+def test_a_horizon_loses_no_weight_in_stays_that_its_guide_hurries():
+    """Counts and links fit this one's guide badly in a few configurations, whose stays hold a hundredth of Z."""
+    known = random_barrier(10055)
+    horizon = rw.clone_horizon(known.problem, known.tilt, duration=known.duration, seed=1, walkers=16384, replicas=16)
+    assert holds(horizon.interval, known.scgf) and np.ptp(horizon.interval) * known.duration < 0.02

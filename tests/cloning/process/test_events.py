@@ -1,5 +1,7 @@
 """The event kernel and the features, against rates written out from the rules and from h itself."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -40,6 +42,28 @@ def test_local_rates_and_drifts_are_those_of_the_tilted_generator(process, seed)
     assert floor - 1e-9 <= generator.sum(axis=1).min() and generator.sum(axis=1).max() <= ceiling + 1e-9
 
 
+@pytest.mark.parametrize("s", [0.7, 40.0])
+@pytest.mark.parametrize("counted", [["hop", "extra"], ["hop"]])
+def test_the_term_on_blockades_gives_the_rates_of_its_own_guide(s, counted):
+    ring = rw.generate("lattice", shape=[7], periodic=True, directed=True)
+    rules = {"hop": rw.Rule(["full", "empty"], ["empty", "full"], 1.0)}
+    rules["extra"] = rw.Rule(["full", "empty"], ["empty", "full"], 0.5, links=[(5, 6)])  # the fifth link
+    problem = rw.Problem(rw.Process(ring, ["empty", "full"], rules, start={"full": 3}), {"k": rw.events(counted)})
+    ours = engine_process(problem)
+    ansatz, coefficients = random_guide(tilted(ours, np.array([s])), families=2)
+    states = np.array([each for each in product((0, 1), repeat=7) if sum(each) == 3], np.uint8)
+    seen = inspect(ansatz.tables(coefficients + ansatz.prior), ansatz.features, ansatz.size, ours.packed(states))
+    logs, guided = seen.features @ (coefficients + ansatz.prior), np.zeros((len(states),) * 2)
+    for x, y in product(range(len(states)), repeat=2):
+        for link in range(7):
+            if np.array_equal(states[y] - states[x].astype(int), np.roll([-1, 1, 0, 0, 0, 0, 0], link)):
+                rate = np.exp(-s) + (link == 4) / 2 * np.exp(-s * ("extra" in counted))
+                guided[x, y] = rate * np.exp(logs[y] - logs[x])
+    assert "blockades" in [family.name for family in ansatz.families]
+    assert seen.rate == pytest.approx(guided.sum(axis=1), rel=1e-8)
+    assert seen.drifts == pytest.approx(guided @ seen.features - seen.rate[:, None] * seen.features, rel=1e-7, abs=1e-7)
+
+
 def three_states():
     rules = {
         "swap": rw.Rule(["A", "B"], ["C", "A"], 1.5),
@@ -54,7 +78,8 @@ def three_states():
     ("process", "families", "rescans"),
     [
         (lambda: exclusion(rw.generate("lattice", shape=[6, 6], periodic=True), 18), None, True),
-        (lambda: exclusion(rw.generate("lattice", shape=[450], periodic=True, directed=True), 200), None, False),
+        (lambda: exclusion(rw.generate("lattice", shape=[450], periodic=True, directed=True), 200), None, True),
+        (lambda: exclusion(rw.generate("lattice", shape=[450], periodic=True), 200), None, False),
         (lambda: epidemic(rw.generate("barabasi-albert", nodes=600, mean_degree=4), 0.5, 0.1), 2, False),
         (lambda: glauber_ring(500), None, False),
         (three_states, 2, False),

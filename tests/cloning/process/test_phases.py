@@ -1,5 +1,6 @@
 """Phases that walkers from a typical start never find."""
 
+import networkx as nx
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -65,6 +66,23 @@ def test_a_jam_has_the_escape_rate_of_its_one_free_particle(seed):
     ring = rw.generate("lattice", shape=[40], periodic=True, directed=True)
     estimate = rw.clone(rw.Problem(exclusion(ring, 20), {"k": rw.events()}), {"k": 1.5}, **QUICK | {"seed": seed})
     assert estimate.verdict == "reliable" and holds(estimate.interval, -1.0) and np.ptp(estimate.interval) <= 0.02
+
+
+@pytest.mark.parametrize(("sites", "particles", "s"), [(100, 50, 0.1), (90, 30, 0.15)])
+def test_a_jam_gains_from_the_laps_of_single_particles(sites, particles, s):
+    """The reference is the large-ring limit of the Bethe ansatz, which agrees with the exact engine from 20 sites."""
+    ring = rw.generate("lattice", shape=[sites], periodic=True, directed=True)
+    estimate = rw.clone(rw.Problem(exclusion(ring, particles), {"k": rw.events()}), {"k": s}, **QUICK)
+    exact = np.expm1(-s * particles) * np.expm1(-s * (sites - particles)) / np.expm1(-s * sites)
+    assert estimate.verdict == "reliable" and holds(estimate.interval, exact) and np.ptp(estimate.interval) < 2e-4
+
+
+def test_a_jam_forms_behind_the_slowest_link():
+    graph, rates = nx.cycle_graph(80, nx.DiGraph), np.random.default_rng(1).uniform(0.7, 1.3, 80)
+    nx.set_edge_attributes(graph, dict(zip(graph.edges, rates, strict=True)), "rate")
+    problem = rw.Problem(exclusion(rw.from_networkx(graph, weight="rate"), 40), {"k": rw.events()})
+    estimate = rw.clone(problem, {"k": 1.0}, seed=1)
+    assert estimate.verdict == "reliable" and estimate.scgf == pytest.approx(-rates.min(), abs=1e-6)
 
 
 def test_where_two_phases_tie_the_scgf_stands_and_the_means_are_flagged(method):
