@@ -64,16 +64,19 @@ class Measured(NamedTuple):
 
 
 class Sizes(NamedTuple):
-    """The first round's `walkers` and `lag`, and two limits on later ones.
+    """The first round's `walkers` and `lag`, and limits on later ones.
 
     fewest_walkers: a smaller population could miss the patch that decides the SCGF.
     spare: the most walker-steps to spend on what no verdict depends on.
+    needs_no_ancestors: the most walkers for which the correction of the finite population holds, however few of
+        their lines survive.
     """
 
     walkers: int = 512
     lag: int = 4
     fewest_walkers: float = 0
     spare: float = math.inf
+    needs_no_ancestors: float = 0
 
 
 @dataclass(frozen=True)

@@ -62,8 +62,10 @@ def race(setups: list[Setup], descriptions: list[str], work: Work) -> Standing:
     while True:
         spent = 0
         for number in running:
-            walkers, lag, fewest_walkers, _ = setups[number].sizes
-            results[number], steps = heat(setups[number], wide * walkers, long * lag, work.part(f"phase-{number}"))
+            walkers, lag, fewest_walkers, _, singly = setups[number].sizes
+            results[number], steps = heat(
+                setups[number], 1 if singly == 1 else wide * walkers, long * lag, work.part(f"phase-{number}")
+            )
             spent += steps
         left -= spent
         best = max((results[number] for number in running), key=lambda result: result.value[0] - result.error[0])

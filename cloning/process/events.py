@@ -1,4 +1,4 @@
-"""The event kernel: walkers jump at the guided rates, without rejection (Gillespie, J. Comput. Phys. 22, 403, 1976).
+"""The event kernel: walkers jump at the guided rates (Gillespie, J. Comput. Phys. 22, 403, 1976).
 
 Between jumps a walker's log weight grows at the local rate
 
@@ -21,6 +21,7 @@ from cloning.process.packing import pack, unpack
 from cloning.process.quota import Quota
 from cloning.process.rates import change_states, choose_channel, entropy_of, rebuild, total_rate, usual_growth
 from cloning.process.records import BLOCK_BITS, ESCAPE, POTENTIAL, States, Tables, Walker
+from cloning.process.thinning import Thinning, fire, rebuild_totals, search, thin, total_of_rules
 from cloning.runtime.primitives import Floats, Indices, Words, keep_loops_plain, random_uniform, random_word, unsigned
 from rarewalk_kernels import kernel
 
@@ -84,6 +85,7 @@ class Cursor(NamedTuple):
 @kernel(_nrt=False)
 def run_events(
     tables: Tables,
+    thinning: Thinning | None,
     walker: Walker,
     move: Move,
     words: Words,
@@ -95,7 +97,7 @@ def run_events(
 ) -> tuple:
     """Move the columns of `words`, and add to those of `sums`, from `cursor` on and until the quota is spent.
 
-    Returns the fields of the next `Cursor`.
+    It is compiled apart with `thinning` and without. Returns the fields of the next `Cursor`.
     """
     keep_loops_plain()
     channels, integrated, integrands = tables.channels, tables.integrands.integrated, walker.integrands
@@ -109,12 +111,15 @@ def run_events(
             unpack(tables, walker, words, column)
             left, draws, log_weight, next_rebuild = duration, 0, 0.0, events
         if events >= next_rebuild:
-            rebuild(tables, walker)
+            if thinning is None:
+                rebuild(tables, walker)
+            else:
+                rebuild_totals(tables, thinning, walker)
             last_event = max(last_event - quota.per_rebuild, events)
             next_rebuild, peak, peak_escape = events + _EVENTS_BETWEEN_REBUILDS, 0.0, integrands[ESCAPE]
             if left > 0 and integrands[ESCAPE] == 0:
                 left, log_weight = 0.0, DEAD
-        total = total_rate(tables, walker)
+        total = total_rate(tables, walker) if thinning is None else total_of_rules(thinning, walker)
         peak = max(peak, total)
         for _ in range(min(next_rebuild, last_event) - events if left > 0 else 0):
             loss = integrands[ESCAPE] + integrands[POTENTIAL] + level
@@ -138,7 +143,13 @@ def run_events(
                 sums[integrated[place], column] += integrands[POTENTIAL + 1 + place] * wait
             if left <= 0:
                 break
-            channel, is_open = choose_channel(tables, walker, drawn)
+            if thinning is None:
+                channel, is_open = choose_channel(tables, walker, drawn)
+                rule = channels.group_rule[channel >> np.uint64(BLOCK_BITS + channels.group_bits)]
+            else:
+                rule, cell, tried = thin(thinning, walker, drawn, random_word(~stream, draws))
+                cell = search(tables, thinning, walker, rule, drawn) if cell < 0 else cell
+                channel, is_open, last_event = unsigned(thinning.channels[cell]), cell >= 0, last_event - (tried >> 4)
             if not is_open:
                 next_rebuild = events
                 break
@@ -149,19 +160,23 @@ def run_events(
             if events < len(log.times):
                 log.times[events], log.places[events, 0], log.places[events, 1] = duration - left, channel, column
             events += 1
-            rule = channels.group_rule[channel >> np.uint64(BLOCK_BITS + channels.group_bits)]
-            tail, head = channels.tail[channel], channels.head[channel]
             if len(entropy.observed) and entropy.of_rule[rule] >= 0:
-                added = entropy_of(
-                    tables, walker, entropy.of_rule[rule], unsigned(head if entropy.at_head[rule] else tail)
-                )
+                node = channels.head[channel] if entropy.at_head[rule] else channels.tail[channel]
+                added = entropy_of(tables, walker, entropy.of_rule[rule], unsigned(node))
                 for place in range(len(entropy.observed)):
                     sums[entropy.observed[place], column] += added
-            change_states(tables, walker, tail, channels.after[rule, 0], head, channels.after[rule, 1])
-            total = total_rate(tables, walker)
+            if thinning is None:
+                tail, head = channels.tail[channel], channels.head[channel]
+                change_states(tables, walker, tail, channels.after[rule, 0], head, channels.after[rule, 1])
+                total = total_rate(tables, walker)
+            else:
+                fire(tables, thinning, walker, rule, unsigned(cell))
+                total = total_of_rules(thinning, walker)
             peak, peak_escape = max(peak, total), max(peak_escape, integrands[ESCAPE])
             if total <= CANCELLED * peak or integrands[ESCAPE] <= CANCELLED * peak_escape:
                 next_rebuild = events
+                break
+            if events >= last_event:
                 break
         if left <= 0:
             pack(tables, walker, words, column)

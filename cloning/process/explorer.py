@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cloning.chain import Bounds, Setup, Sizes, Timing, caveats
+from cloning.chain import Bounds, Setup, Timing, caveats
 from cloning.learnt.explorer import Phase, learnt_record
 from cloning.population.course import Course
 from cloning.population.mover import LONGEST_INTERVAL, Mover
@@ -20,6 +20,7 @@ from cloning.process.process import RATE_BITS, Process
 from cloning.process.profile import measure_profile
 from cloning.process.scales import greatest_terms, mean_scales
 from cloning.process.search import Details, ProcessSearch
+from cloning.process.sizes import AMPLE, first_sizes
 from cloning.process.tilting import tilted
 from cloning.runtime.primitives import Floats, Words
 from cloning.statistics.sizing import first_plan
@@ -27,7 +28,6 @@ from cloning.work import Work
 
 _FEWEST_EVENTS_IN_STEP = 8
 _SPREAD_IN_STEP = 0.4  # the variance of the log weights that one step may add
-_SIZES = Sizes(walkers=128, lag=2, spare=4e6)  # the lag in correlation times
 _FAR_BELOW = 4  # of its rough errors; a phase so far under the floor gets no more than a short run
 _GENERATION_COST = 1.0  # of resampling, in events for each walker
 _EVENTS_BETWEEN_STRATA = 3
@@ -45,7 +45,7 @@ class ProcessExplorer(ProcessSearch):
         settings, self._tilt, (self._at_events, self._per_time) = work.settings, tilt, greatest_terms(process)
         tolerance = settings.tolerance / (1.0 if settings.relative else unit)
         is_tilted = process.survival or bool(np.any(tilt * (self._at_events + self._per_time)))
-        first = first_plan(_SIZES, settings)
+        first = first_plan(AMPLE, settings)
         first_round = first.walkers * first.replicas * (settings.steps or first.steps)
         learner = Learner(tilted(process, tilt), is_tilted and settings.guide == "auto", tolerance, first_round, work)
         super().__init__(learner, unit, state_names, start)
@@ -62,20 +62,24 @@ class ProcessExplorer(ProcessSearch):
         # Taking up a walker costs less as 1 / interval, and the noise grows as spread rate × interval.
         move_cost = ansatz.rebuilding_cost / ansatz.cost
         interval = math.sqrt((move_cost + _GENERATION_COST) / own.pace / spread_rate) / step
-        longest = max(1, round(min(interval, LONGEST_INTERVAL)))
+        lag = max(2, math.ceil(AMPLE.lag * min(time, _LONGEST_STEP) / step))
+        sizes = first_sizes(process, spread_rate, own.pace, time, self.learner.goal(own.scgf, 0.0))
+        sizes = sizes if across is None else AMPLE
+        walkers = _FEWEST_WALKERS if spread_rate < _EVEN * pace and len(own.chart) else sizes.walkers
+        longest = max(1, round(min(lag if walkers == 1 else interval, LONGEST_INTERVAL)))
         level, placing = own.scgf * step, from_pool(own.pool)
         mover = ProcessMover(ansatz.tilted, guide.tables, step, level, placing, True, move_cost, longest, pace)
+        mover = replace(mover, thinned=ansatz.thinned(guide.tables, own.pace))
         driven = float(np.abs(self._tilt * phase.means).sum()) + abs(phase.growth)
         scales = np.append(
             driven if driven > _ROUNDING * pace * self.unit else pace * self.unit, mean_scales(process) * self.unit
         )
         strength = float(np.abs(self._tilt) @ (self._at_events + self._per_time * max(time, step)))
-        walkers = _FEWEST_WALKERS if spread_rate < _EVEN * pace and len(own.chart) else _SIZES.walkers
         return Setup(
             Course.steady(mover),
             self._at_events + self._per_time * step,
             guided=len(own.kept) > 0,
-            sizes=_SIZES._replace(walkers=walkers, lag=max(2, math.ceil(_SIZES.lag * min(time, _LONGEST_STEP) / step))),
+            sizes=sizes._replace(walkers=walkers, lag=lag),
             timing=Timing(step / self.unit, scales),
             unseen_loss=1.0 if process.survival else min(1.0, strength),
             # Rates are rounded, and so the weight that each event brings. The budget counts this in units of 1e-13.
@@ -111,7 +115,15 @@ class ProcessExplorer(ProcessSearch):
         return (
             []
             if is_winner
-            else [replace(mover, tilted=guide.ansatz.tilted, tables=guide.tables, placing=from_pool(phase.pool))]
+            else [
+                replace(
+                    mover,
+                    tilted=guide.ansatz.tilted,
+                    tables=guide.tables,
+                    placing=from_pool(phase.pool),
+                    thinned=guide.ansatz.thinned(guide.tables, Details.of(phase).pace),
+                )
+            ]
         )
 
     def conclude(self, setup: Setup, phases: list[Phase], winner: Phase) -> Setup:

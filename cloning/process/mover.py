@@ -12,6 +12,7 @@ from cloning.population.mover import LONGEST_INTERVAL, Propagation, WalkerLayout
 from cloning.process.events import DEAD, Cursor, EventLog, Move, run_events
 from cloning.process.quota import Quota, quota_for
 from cloning.process.records import States, Tables, Walker, new_walker
+from cloning.process.thinning import Thinned
 from cloning.process.tilting import TiltedProcess
 from cloning.runtime.primitives import Floats, Indices, Words
 from rarewalk_kernels.lazy import per_thread
@@ -30,7 +31,8 @@ class ProcessMover:
     """A step lasts `step`, in the process's own unit of time, and `level` is per step.
 
     With `knows_scgf`, that is near the SCGF. Walkers are expected to make `pace` events in a unit of time, and if it
-    `is_rough`, one that makes far more is cut short, which biases the run.
+    `is_rough`, one that makes far more is cut short, which biases the run. Events are drawn from `thinned`, if that is
+    given; it holds the same guide as `tables`.
     """
 
     tilted: TiltedProcess
@@ -43,6 +45,7 @@ class ProcessMover:
     longest_interval: int = LONGEST_INTERVAL
     pace: float = math.inf
     is_rough: bool = False
+    thinned: Thinned | None = None
 
     @property
     def layout(self) -> WalkerLayout:
@@ -93,9 +96,11 @@ class ProcessMover:
         move = Move(
             key, clock, first, duration, self.level / self.step, self.knows_scgf, patience, self.is_rough, roles
         )
+        laid_out = self.thinned or (self.tables, None)
         while cursor.column < len(log_weights):
-            reached = run_events(self.tables, self._walker, move, words, sums, log_weights, log, self._quota, cursor)
-            cursor = Cursor(*reached)
+            cursor = Cursor(
+                *run_events(*laid_out, self._walker, move, words, sums, log_weights, log, self._quota, cursor)
+            )
         if not self.tilted.process.survival and log_weights.min(initial=0) == DEAD:
             raise dead_end()
         return cursor.events

@@ -15,6 +15,7 @@ from cloning.runtime.primitives import Floats
 
 RATE_BITS = 36
 """Rates are rounded to this many bits in the process's own unit of time, so that the user's unit changes no digit."""
+_MANY_NODES = 128
 
 
 class Lookup(NamedTuple):
@@ -104,6 +105,11 @@ class Process:
     @property
     def nodes(self) -> int:
         return len(self.offsets) - 1
+
+    @property
+    def is_large(self) -> bool:
+        """Whether a walker is so dear that work must be spent with care, and a chart is a last resort."""
+        return self.nodes > _MANY_NODES
 
     @property
     def is_sealed(self) -> bool:

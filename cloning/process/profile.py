@@ -20,6 +20,8 @@ from cloning.work import Work
 
 REPLICAS = 4
 _BURN_IN_LAGS, _MEASURED_LAGS, _MOST_WALKERS = 5, 8, 512
+# Where nobody asked for the profile of a large process: a share of the last round's work, or so many events.
+_SHARE, _CHEAP, _FEWEST_WALKERS = 1 / 8, 5e5, 4
 _EVENTS_PER_NODE_SHOWN, _MOST_EVENTS_SHOWN = 40, 100_000
 
 
@@ -40,7 +42,12 @@ class Profile(NamedTuple):
 def measure_profile(mover: ProcessMover, unit: float, work: Work, plan: BlockedPlan) -> Profile:
     """Collective. `plan` is that of the last round, and `unit` the process's unit of rate."""
     tilted = mover.tilted
-    size = min(plan.walkers, _MOST_WALKERS), _MEASURED_LAGS * plan.lag, plan.lag
+    walkers = min(plan.walkers, _MOST_WALKERS)
+    if tilted.process.is_large and not work.settings.fluxes:
+        each = REPLICAS * (_BURN_IN_LAGS + 2 * _MEASURED_LAGS + TRAILING_LAGS) * plan.lag
+        affordable = max(_CHEAP / (mover.pace * mover.step), _SHARE * plan.walkers * plan.replicas * plan.steps)
+        walkers = min(walkers, max(_FEWEST_WALKERS, int(affordable / each)))
+    size = walkers, _MEASURED_LAGS * plan.lag, plan.lag
     parts = work.map_alone(lambda replica: _tally(mover, *size, replica, work.name), range(REPLICAS))
     occupations, firings = (np.array([part[k] for part in parts]) for k in (0, 1))
     rates = firings.mean(axis=0) * unit

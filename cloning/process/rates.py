@@ -66,7 +66,7 @@ def rebuild(tables: Tables, walker: Walker) -> None:
             if _is_open(tables, walker, channel):
                 _weigh(tables, walker, channel)
     _sum_all(tables, walker)
-    _update_rule_factors(tables, walker)
+    update_rule_factors(tables, walker)
 
 
 @hot
@@ -95,7 +95,7 @@ def change_states(tables: Tables, walker: Walker, tail: int, new_tail: int, head
         for end in range(first, last):
             _update_sums_near(tables, walker, unsigned(head if end else tail))
     if tables.count_factors.shape[2]:
-        _update_rule_factors(tables, walker)
+        update_rule_factors(tables, walker)
 
 
 @hot
@@ -376,7 +376,7 @@ def _sum_all(tables: Tables, walker: Walker) -> None:
 
 
 @hot
-def _update_rule_factors(tables: Tables, walker: Walker) -> None:
+def update_rule_factors(tables: Tables, walker: Walker) -> None:
     keep_loops_plain()
     factors = tables.count_factors
     for rule in range(len(factors) * (factors.shape[2] > 0)):

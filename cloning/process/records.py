@@ -222,6 +222,7 @@ class Walker(NamedTuple):
     entropy_factors: by change of `Entropy` and node, (k' / k)^tilt; right only while the node can make the change.
     weights: each channel's `rate` times its cluster terms; right only while the channel can fire.
     rises: by node, what a hop from it adds to the φ of `Ring`.
+    around: room for the sums of `thinning` over a node's neighbours.
     changes: room to list nodes, and the row of `Couplings.factors` for the change of each.
     leaves, columns, groups: the sums of the guided rates, before the count factors.
     running: the sum of the guided rates before each group, and last the whole.
@@ -246,6 +247,7 @@ class Walker(NamedTuple):
     rule_factors: Floats
     open_channels: Indices
     rises: Floats
+    around: Floats
 
 
 @hot
@@ -280,4 +282,5 @@ def new_walker(tables: Tables) -> Walker:
         np.ones(rules),
         np.zeros(size + 1, np.uint32),
         np.zeros(len(tables.ring.order)),
+        aligned(np.zeros(FUNCTIONS)),
     )

@@ -94,7 +94,11 @@ class ProcessSearch:
         return np.unique(np.hstack([find for _, find in self.finds]), axis=1)
 
     def seeds(self, found: list[Growing]) -> Iterator[list[Growing]]:
-        yield [self._planted("the start", self.work.alone(lambda: self.typical), is_pinned=False)]
+        yield [
+            self._planted(
+                "the start", self.work.alone(lambda: self.typical[:, : self.learner.walkers]), is_pinned=False
+            )
+        ]
         tried: list[Words] = []
         others = self._other_seeds(found)
         while scouted := self.work.alone(lambda: next(others, None)):
@@ -174,7 +178,7 @@ class ProcessSearch:
     def _planted(self, origin: str, seed: Words, is_pinned: bool) -> Growing:
         seen = self._seeds.look_at(seed)
         self._floor = max(self._floor, float(np.max(-seen.escape - seen.potential)))
-        words = np.tile(seed, GROUPS * GROUP_WALKERS // seed.shape[1])
+        words = np.tile(seed, self.learner.walkers // seed.shape[1])
         first = self.learner.first_look(words, float(np.maximum(seen.rate, seen.escape).mean()), is_pinned)
         return Growing(origin, first, first, self._learning(first))
 

@@ -126,7 +126,7 @@ def tilted(process: Process, tilt: Floats, regions: Numbers | None = None) -> Ti
         np.array(counted, np.uint32),
         increments,
     )
-    integrands, entropy = _integrands(process, tilt), _entropy(process, tilt, list(numbers), rule_rows)
+    integrands, entropy = integrands_of(process, tilt), _entropy(process, tilt, list(numbers), rule_rows)
     return TiltedProcess(process, tilt, channels, rows, integrands, rule_of, site, np.array(changes), entropy)
 
 
@@ -264,7 +264,7 @@ def _lookups(process: Process, rules: list[Rule]) -> tuple[Floats, NDArray[np.in
     return np.concatenate(rates), first, steps
 
 
-def _integrands(process: Process, tilt: Floats) -> Integrands:
+def integrands_of(process: Process, tilt: Floats) -> Integrands:
     integrated = [place for place, observable in enumerate(process.observables) if observable.is_integrated]
     functions, states = -(-(POTENTIAL + 1 + len(integrated)) // FUNCTIONS) * FUNCTIONS, process.states
     on_nodes, on_pairs = np.zeros((functions, process.nodes, states)), np.zeros((functions, states, states))

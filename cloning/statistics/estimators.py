@@ -85,6 +85,10 @@ class LongTimeAssessment(Assessment):
         return error
 
     @property
+    def needs_ancestors(self) -> bool:
+        return self.plan.walkers > self.setup.sizes.needs_no_ancestors
+
+    @property
     def _length(self) -> float:
         """The steps in the unit that values refer to: a passage, or one step."""
         if not self.setup.mover.layout.passages:
@@ -129,7 +133,7 @@ class LongTimeAssessment(Assessment):
         if series.effective_share < _LEAST_EFFECTIVE_SHARE:
             reason = f"the effective sample size is {series.effective_share:.1%} of the walkers"
             yield FailedCheck(f"{reason}; raise walkers{guide}", "walkers")
-        if series.ancestors < min(FEWEST_ANCESTORS, max(SURVIVING_SHARE * plan.walkers, 1.5)):
+        if self.needs_ancestors and series.ancestors < min(FEWEST_ANCESTORS, max(SURVIVING_SHARE * plan.walkers, 1.5)):
             reason = f"only {series.ancestors:.1f} ancestors survive {3 * plan.lag} steps"
             yield FailedCheck(f"{reason}; raise walkers{guide}", "walkers")
         for size, what in (

@@ -36,6 +36,7 @@ from cloning.statistics.fluxes import Fluxes
 from cloning.statistics.lineages import Lineages
 
 _TRIAL_SHARE = 1 / 4  # of the replicas
+_LONGEST_SINGLY = 32  # first rounds
 _FEWEST_BATCHES = 4  # fewer replicas than this run longer, to give as many independent stretches
 
 # Shares of the goal.
@@ -78,13 +79,19 @@ def first_plan(sizes: Sizes, settings: Settings) -> BlockedPlan:
     """The user's choices go before the chain's."""
     walkers, lag = settings.walkers or sizes.walkers, settings.lag or sizes.lag
     blocks = 2 * FEWEST_BLOCKS * max(1, _FEWEST_BATCHES // settings.replicas)
-    return BlockedPlan(walkers, blocks * lag, settings.replicas, math.inf, lag)
+    replicas = settings.replicas * (2 if _go_singly(walkers, sizes) and not settings.steps else 1)
+    return BlockedPlan(walkers, blocks * lag, replicas, math.inf, lag)
+
+
+def _go_singly(walkers: int, sizes: Sizes) -> bool:
+    """Whether each replica is one walker, where a few would be worse."""
+    return walkers == sizes.needs_no_ancestors == 1
 
 
 def as_trial(plan: BlockedPlan, settings: Settings) -> BlockedPlan:
     """The first few replicas of a round whose lag may yet prove too short."""
     few = 2 * math.ceil(_TRIAL_SHARE * plan.replicas / 2)
-    return plan if settings.lag else replace(plan, replicas=min(plan.replicas, few))
+    return plan if settings.lag or plan.walkers == 1 else replace(plan, replicas=min(plan.replicas, few))
 
 
 def with_tags(plan: BlockedPlan, setup: Setup, settings: Settings) -> BlockedPlan:
@@ -107,6 +114,8 @@ def next_plan(
 ) -> BlockedPlan | None:
     """The next round, given the `work` of the last and the budget `left`; None if none is needed or can help."""
     plan, remedies = last.plan, {failure.remedy for failure in last.failures}
+    if _go_singly(plan.walkers, last.setup.sizes):
+        return _next_singly(last, work, left, settings)
     pooled = plan.replicas / settings.replicas
     unfilled = max(1 / pooled, 1.0)
     spare = min(left, _SPARE_SHARE * (settings.budget or left), last.setup.sizes.spare) / work
@@ -144,6 +153,28 @@ def next_plan(
         return as_trial(fresh, settings)
     growth = max(walkers / plan.walkers, prolong, walkers * blocks / (pooled * plan.walkers * plan.blocks))
     return fresh if growth >= _WORTHWHILE_GROWTH else None
+
+
+def _next_singly(last: LongTimeAssessment, work: int, left: float, settings: Settings) -> BlockedPlan | None:
+    """Single walkers run for longer while that can help. Only a population can shrink their correction."""
+    plan, budget = last.plan, last.budget
+    if not (last.failures or last.is_wide.any()) or any(failure.remedy is None for failure in last.failures):
+        return None
+    # The correction is no better known than by as many batches, and that of a mean may be all noise.
+    is_biased = budget.shrunk_by("walkers") > last.goal * (1 + 2 / math.sqrt(last.series.quantities.count))
+    is_long = (
+        plan.steps >= _LONGEST_SINGLY * first_plan(last.setup.sizes, settings).steps
+        or plan.replicas >= _MOST_COPIES * settings.replicas
+    )
+    if (is_biased[0] or is_long) and not settings.walkers:
+        walkers = round(_ANCESTOR_MARGIN * FEWEST_ANCESTORS * (1 + 6 * last.correction[0] * last.series.span))
+        fresh = replace(plan, walkers=walkers, replicas=settings.replicas)
+        return as_trial(fresh, settings) if work * walkers * fresh.replicas < left * plan.replicas else None
+    if 2 * work > left or is_long:
+        return None
+    if last.failures or _needs_lag(last):
+        return replace(plan, steps=2 * plan.steps, lag=2 * plan.lag if not settings.lag else plan.lag)
+    return replace(plan, replicas=2 * plan.replicas)
 
 
 def _chosen_lag(last: LongTimeAssessment, earlier: Sequence[Lineages], fluxes: Fluxes | None, spare: float) -> int:
@@ -190,8 +221,12 @@ def _walker_factor(last: LongTimeAssessment, lengthen: float) -> float:
     return max(
         _WALKER_GROWTH_ON_FAILURE if any(failure.remedy == "walkers" for failure in last.failures) else 1.0,
         float(np.max(last.is_wide * last.budget.shrunk_by("walkers") / (_BIAS_SHARE * last.goal))) * has_mixed,
-        min(2 * FEWEST_ANCESTORS, SURVIVING_SHARE * walkers) / ancestors,
-        _ANCESTOR_MARGIN * FEWEST_ANCESTORS * (1 + lengthen * (walkers / ancestors - 1)) / walkers,
+        min(2 * FEWEST_ANCESTORS, SURVIVING_SHARE * walkers) / ancestors * last.needs_ancestors,
+        _ANCESTOR_MARGIN
+        * FEWEST_ANCESTORS
+        * (1 + lengthen * (walkers / ancestors - 1))
+        / walkers
+        * last.needs_ancestors,
     )
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cloning.population.mover import LINK_BITS
+from cloning.runtime.alias import pair_off
 from cloning.runtime.primitives import Floats, Indices, Words, keep_loops_plain
 from cloning.runtime.ranks import Ranks
 from cloning.stored.operator import Operator, StoredWalk, greatest_degree, row_weights
@@ -98,29 +99,3 @@ def _fill_rows(
             alias[cell + 1], alias[cell + 2] = operator.heads[start + slot], operator.heads[start + other[slot]]
             if len(others):
                 others[start + slot] = other[slot] - slot
-
-
-@kernel
-def pair_off(share: Floats, count: int, total: float, other: NDArray[np.int64], queue: NDArray[np.int64]) -> None:
-    """Turn weights into alias cells: cell k gives k with probability `share[k]`, and `other[k]` otherwise."""
-    keep_loops_plain()
-    # The two ends of `queue` are the stacks of underfull and overfull cells.
-    small, large = 0, count
-    for slot in range(count):
-        share[slot] *= count / total
-        other[slot] = slot
-        if share[slot] < 1:
-            queue[small] = slot
-            small += 1
-        else:
-            large -= 1
-            queue[large] = slot
-    while small > 0 and large < count:
-        small -= 1
-        taker, giver = queue[small], queue[large]
-        other[taker] = giver
-        share[giver] -= 1 - share[taker]
-        if share[giver] < 1:
-            large += 1
-            queue[small] = giver
-            small += 1

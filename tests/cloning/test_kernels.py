@@ -6,7 +6,8 @@ from scipy.stats import chisquare
 
 from cloning.population.mover import Propagation, WalkerLayout
 from cloning.runtime.primitives import derive_key, vector_exp
-from cloning.stored.alias_tables import LINK_BITS, Tables, pair_off
+from cloning.runtime.alias import pair_off
+from cloning.stored.alias_tables import LINK_BITS, Tables
 from cloning.stored.mover import StoredMover
 from cloning.stored.starts import uniforms
 

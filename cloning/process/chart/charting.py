@@ -19,7 +19,6 @@ from cloning.process.search import ProcessSearch
 from cloning.runtime.checkpointer import Arrays
 from cloning.runtime.primitives import Words, derive_key
 
-_MOST_NODES = 128  # A larger process is charted only if its phases turn out to lie near one another.
 _FEW_NODES = 64
 _MOST_COEFFICIENTS, _MOST_FOR_HORIZON = 400, 260
 _LOOKS_IN_FIT, _SHARE = 400_000, 1 / 4  # configurations that a fit takes up; and of the budget
@@ -76,8 +75,9 @@ class Charting:
         return work.alone(partial(self._horizon_from, found, duration))
 
     def _attempts(self, is_to_join: bool) -> int:
-        """A chart with no axes only adds its survey, which tells little of a large process."""
-        nodes, is_small = self._search.process.nodes, self._search.process.nodes <= _MOST_NODES
+        """A large process is charted only to join phases. A chart with no axes only adds its survey, which tells little
+        beyond a few nodes."""
+        nodes, is_small = self._search.process.nodes, not self._search.process.is_large
         if not self._learner.is_guided or is_small == is_to_join or not (is_small or self._is_affordable()):
             return 0
         return len(steady.STEPS) if nodes <= _FEW_NODES else (len(steady.STEPS) - 1) * bool(self._grid.axes)
@@ -127,7 +127,7 @@ class Charting:
         )
         names: dict[Ansatz, tuple[int, ...]] = {flat.ansatz: (0,) * self._grid.is_exact}
         names |= {} if self._grid.is_exact else {self._ansatz((0,)): (0,)}
-        for number in range(1, learner.candidates * (self._search.process.nodes <= _MOST_NODES)):
+        for number in range(1, learner.candidates * (not self._search.process.is_large)):
             ansatz = learner.local_ansatz(kept := (*list(names.values())[-1], number), _MOST_FOR_HORIZON)
             names |= {ansatz: kept} if ansatz and not len(ansatz.features.cell_index) else {}
         stages = horizon.fit(flat, iter(list(names)[1:]), starts, survey := self._survey(), duration, random)

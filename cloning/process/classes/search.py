@@ -28,7 +28,6 @@ from cloning.runtime.ranks import Ranks
 
 _WORK_PER_ROUND, _FEWEST_WANDERERS, _MOST_WANDERERS = 1 << 26, 8, 384
 _MOST_ROUNDS, _BARREN_ROUNDS = 24, 3
-_LARGE = 128  # nodes, beyond which a start that can undo every jump is left to the search for phases
 _WALKERS, _BATCHES, _STEPS, _EVENTS_IN_STEP = 24, 6, 3, 4.0
 _TRIAL_SHARE, _FEWEST_TRIALS, _MOST_TRIALS = 1 / 32, 8, 480  # the first is of the budget
 _FINALISTS, _MOST_DOUBLINGS = 6, 4
@@ -64,7 +63,7 @@ class ClassSearch:
         self._wanderers = int(np.clip(_WORK_PER_ROUND // self.sealer.work, _FEWEST_WANDERERS, _MOST_WANDERERS))
         self._span = max(1, self._process.nodes // 8)
         events = _WALKERS * _BATCHES * _STEPS * _EVENTS_IN_STEP * (self._span + plain.rebuilding_cost / plain.cost)
-        self._is_large = self._process.nodes > _LARGE  # Trials then tell only the greatest differences.
+        self._is_large = self._process.is_large  # Trials then tell only the greatest differences.
         self._affordable = int(
             np.clip(_TRIAL_SHARE * budget / events / (8 if self._is_large else 1), _FEWEST_TRIALS, _MOST_TRIALS)
         )
@@ -77,6 +76,7 @@ class ClassSearch:
         self._meet(starts := self._starts(), starts, 0)
         first = list(self._found.values())
         is_plain = len(first) == 1 and not first[0].is_sealed
+        # A large start that can undo every jump is left to the search for phases.
         is_whole = (is_plain and self._is_large) or self._explore(starts)
         if len(self._found) == 1 and is_plain:
             return {"members": starts[:, :0], "most": np.empty(0), "is_settled": np.empty(0, bool)}

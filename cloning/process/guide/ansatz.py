@@ -13,14 +13,17 @@ from scipy.sparse import csr_array, eye_array, vstack
 from cloning.process.guide.terms import SPLINES, BlockadeTerm, ClusterTerms, CountTerms, Family, NodeTerms, PairTerms
 from cloning.process.records import BLOCK, ChartTables, Clusters, Couplings, Ring, Tables
 from cloning.process.starts import dead_counts
+from cloning.process.thinning import Thinned, ThinningLayout
 from cloning.process.tilting import Numbers, TiltedProcess
 from cloning.process.tilting import tilted as lay_out
 from cloning.runtime.primitives import Floats, Indices, aligned
+from rarewalk_kernels.lazy import once
 
 # The cost of an event, in nanoseconds on one processor. Only ratios matter: they decide between guides.
 _BASE_COST, _LINK_COST, _PARTNER_COST, _UPDATE_COST = 90.0, 2.0, 8.0, 4.5
 _VECTOR_COST, _GATHER_COST, _TEST_COST, _CLUSTER_COST = 4.5, 14.0, 3.0, 2.3
-_RING_COST = 5.0
+_RING_COST, _THINNED_COST, _THINNED_LINK_COST = 5.0, 60.0, 0.8
+_MOST_ATTEMPTS = 64  # of thinning, for each event
 _OPEN_SHARE = 0.4  # of the channels, roughly, can fire at any moment
 _MOST_ENTRIES = 30_000_000
 
@@ -127,6 +130,15 @@ class Ansatz:
             self._ring._replace(power=float(coefficients[self.features.blockade])),
         )
 
+    def thinned(self, tables: Tables, rate: float) -> Thinned | None:
+        """For walkers that jump at about that `rate`, if enough of their channels are then open."""
+        is_quick = self._may_thin and tables.channels.rate.sum() < _MOST_ATTEMPTS * rate
+        return self._thinning_layout.thinned(tables) if is_quick else None
+
+    @once
+    def _thinning_layout(self) -> ThinningLayout:
+        return ThinningLayout(self.tilted)
+
     def with_chart(self, chart: ChartTables) -> "Ansatz":
         """The same, with that term in every guide."""
         other = copy(self)
@@ -227,6 +239,10 @@ class Ansatz:
         per_node = 3 * nodes + _LINK_COST * len(tilted.integrands.pairs)
         self.rebuilding_cost = per_node + 2 * rescanning + spreading.sum() / 2 + open_cost.sum() * bool(members.nnz)
         self._partners = partners
+        is_plain = not (partners.nnz or members.nnz or len(self._tallies) or len(self._ring.order))
+        self._may_thin = is_plain and tilted.process.is_large and not (len(tilted.rows.counting) or tilted.entropy.tilt)
+        if self._may_thin:
+            self.cost = _THINNED_COST + _THINNED_LINK_COST * often @ np.diff(tilted.integrands.offsets)
 
     def _couplings(self, coefficients: Floats) -> Couplings:
         nodes, free, stride = self.tilted.process.nodes, self.tilted.process.states - 1, self.tilted.rows.stride

@@ -27,7 +27,7 @@ from cloning.process.wandering import wander
 from cloning.runtime.primitives import Floats, Words, derive_key
 from cloning.work import Work
 
-GROUPS, GROUP_WALKERS = 4, 32
+GROUPS, GROUP_WALKERS, FEW_IN_GROUP = 4, 32, 8
 _FEWEST_SNAPSHOTS, _MOST_SNAPSHOTS, _SAMPLES_PER_COEFFICIENT = 12, 48, 12
 _EVENTS_PER_NODE, _FEWEST_EVENTS = 0.5, 6  # between two snapshots
 _WIDEST_SPREAD = 1.0  # of the log weights between two snapshots, and before the walkers are thinned
@@ -129,8 +129,9 @@ def sample(ansatz: Ansatz, coefficients: Floats, words: Words, gap: float, name:
     """Collective. Run the walkers in `words` on, and work out the correction that their configurations call for."""
     process, snapshots = ansatz.tilted.process, snapshots_for(ansatz.size)
     tables = ansatz.tables(coefficients)
-    pace = float(inspect(tables, ansatz.features, ansatz.size, words[:, :: words.shape[1] // GROUPS]).escape.mean())
-    mover = ProcessMover(ansatz.tilted, tables, gap, 0.0, from_pool(words), pace=pace, is_rough=True)
+    seen = inspect(tables, ansatz.features, ansatz.size, words[:, :: words.shape[1] // GROUPS])
+    pace, thinned = float(seen.escape.mean()), ansatz.thinned(tables, float(seen.rate.mean()))
+    mover = ProcessMover(ansatz.tilted, tables, gap, 0.0, from_pool(words), pace=pace, is_rough=True, thinned=thinned)
     span, starts = snapshots * gap, np.split(words, GROUPS, axis=1)
     run = partial(_run_group, ansatz, mover, snapshots, name)
     groups = work.map_alone(lambda group: run(group, starts[group]), range(GROUPS))

@@ -18,13 +18,15 @@ import numpy as np
 
 from cloning.process.guide.ansatz import Ansatz, TooCostly
 from cloning.process.guide.families import candidates
-from cloning.process.guide.learning import GROUP_WALKERS, GROUPS, Sample, sample, snapshots_for, widened
+from cloning.process.guide.learning import FEW_IN_GROUP, GROUP_WALKERS, GROUPS, Sample, sample, snapshots_for, widened
 from cloning.process.guide.pinning import FEWEST_EVENTS_SEEN, is_learnt, loosened, pinning
 from cloning.process.guide.terms import CountTerms, Family
+from cloning.process.sizes import first_sizes, suffices
 from cloning.process.tilting import TiltedProcess
 from cloning.runtime.primitives import Words
 from cloning.work import Work
 
+_FULL = GROUPS * GROUP_WALKERS
 _OVERHEAD = 25  # of a whole run, with its burn-in and its earlier rounds, over one standard error's worth of work
 _LEAST_GAIN = 0.85  # the share of the cost that a family must get below; spread rates are known to about 10%
 _ITERATIONS, _MOST_ITERATIONS = 4, 12  # that a family usually takes, and may take
@@ -40,6 +42,7 @@ _LONG_ROUND = 3e7  # events
 _NOISE_OVERHEAD = 10  # of a round that meets the tolerance, over one standard error's worth of work
 _FIRST_GAP = 1 / 256  # events a node; a snapshot reads every node, so fewer would not be cheaper
 _MOST_COEFFICIENTS, _MOST_FAILURES = 640, 4
+_MOST_NEIGHBOURS = 10  # of a neighbour, on average; with more, terms on links are too dear just to hold a seed
 _HELD = 0.3  # the share of a seed's escape rate under which terms on nodes hold it well enough
 _STILL_CORRELATED = 0.08  # a correlation at the longest lag seen, above which the walkers should be watched for longer
 _ENLARGEMENTS, _POLISHING_ITERATIONS = (32, 16, 8, 4), 4  # times the walkers of a group
@@ -65,6 +68,7 @@ class Learner:
         self._ansatzes: dict[tuple[int, ...], Ansatz] = {(): self.plain}
         self._iterations = count()
         self._first_events = max(1.0, _FIRST_GAP * tilted.process.nodes)
+        self.walkers = GROUPS * (FEW_IN_GROUP if tilted.process.is_large else GROUP_WALKERS)
 
     def ansatz(self, kept: tuple[int, ...]) -> Ansatz:
         """That of the candidates with these numbers."""
@@ -88,7 +92,9 @@ class Learner:
     def first_look(self, words: Words, pace: float, pinned: bool) -> Sample:
         """Briefly, and if `pinned` under a guide that holds the walkers near their seed, which they all share."""
         ansatz, coefficients = self.plain, np.zeros(1)
-        for kept in ((0,), (0, 1)) if pinned else ():
+        degrees = np.diff(self.tilted.integrands.offsets).astype(np.float64)
+        has_hubs = self.tilted.process.is_large and degrees @ degrees > _MOST_NEIGHBOURS * degrees.sum()
+        for kept in ((0,), (0, 1))[: pinned * (2 - has_hubs)]:
             with suppress(TooCostly):
                 if self._candidate(kept[-1]):
                     ansatz = self.ansatz(kept)
@@ -118,12 +124,18 @@ class Learner:
                 continue
             if not self._is_worth(best, _ITERATIONS * self._iteration_cost(ansatz, best)):
                 continue
-            for latest in self._fit(widened(best, ansatz)):
+            for latest in self._fit(self._with_enough_walkers(widened(best, ansatz))):
                 yield latest, False
             # The terms on links also win if they merely pay for themselves, since the later families build on them.
             is_better = _merit(latest) < (_LEAST_GAIN if number > 1 else 1 / _LEAST_GAIN**3) * _merit(best)
             best, failures = (latest, 0) if is_better else (best, failures + 1)
             yield best, True
+
+    def _with_enough_walkers(self, latest: Sample) -> Sample:
+        """A large process starts with few, and has more only where the run would cost more than they do."""
+        if self.pays(latest, _ITERATIONS * self._iteration_cost(latest.ansatz, latest)):
+            return replace(latest, words=np.repeat(latest.words, max(1, _FULL // latest.words.shape[1]), axis=1))
+        return latest
 
     def polished(self, best: Sample) -> Sample:
         """The same families, fitted again by large groups, where weights drift apart so fast that small ones thin."""
@@ -134,7 +146,7 @@ class Learner:
         if is_loosened or self._suffices(best) or best.spread_rate * best.span * gap / best.gap < _THINNED:
             return best
         affordable = (times for times in _ENLARGEMENTS if times <= room and self.pays(best, times * cost))
-        enlargement = next(affordable, _ENLARGEMENTS[-1])
+        enlargement = next(affordable, _ENLARGEMENTS[-1]) * _FULL // best.words.shape[1]
         latest = first = self._sample(ansatz, best.coefficients, np.repeat(best.words, enlargement, axis=1), gap)
         for _ in range(_POLISHING_ITERATIONS - 1):
             latest = self._sample(ansatz, latest.coefficients + latest.correction, latest.words, gap)
@@ -216,19 +228,26 @@ class Learner:
         return _OVERHEAD * _merit(latest) > 2 * cost * self._goal(latest) ** 2
 
     def _suffices(self, latest: Sample) -> bool:
-        """Whether the first round is long, and precise enough already. A richer guide would only slow it."""
+        """Whether the first round is precise enough already, and long or of few walkers.
+
+        A richer guide would only slow it."""
         exposure = self._first_round * latest.correlation_time
         is_precise = _NOISE_OVERHEAD * latest.spread_rate < exposure * self._goal(latest) ** 2
         lines_last = latest.spread_rate * latest.correlation_time < _BEARABLE
-        return is_precise and lines_last and exposure * latest.rate > _LONG_ROUND
+        given = latest.spread_rate, latest.pace, latest.correlation_time, self._goal(latest)
+        needs_few = suffices(first_sizes(self.tilted.process, *given), latest.spread_rate, self._goal(latest))
+        return needs_few or (is_precise and lines_last and exposure * latest.rate > _LONG_ROUND)
+
+    def goal(self, scgf: float, error: float) -> float:
+        return self._tolerance * (max(abs(scgf), error) if self.work.settings.relative else 1.0)
 
     def _goal(self, latest: Sample) -> float:
-        return self._tolerance * (max(abs(latest.scgf), latest.error) if self.work.settings.relative else 1.0)
+        return self.goal(latest.scgf, latest.error)
 
     def _iteration_cost(self, ansatz: Ansatz, latest: Sample) -> float:
         each = latest.gap * latest.rate * ansatz.cost + 3 * ansatz.rebuilding_cost
         each += _PAIR_COST * len(ansatz.features.pair_nodes) + _PRODUCT_COST * ansatz.size**2
-        return each * GROUPS * GROUP_WALKERS * snapshots_for(ansatz.size)
+        return each * _FULL * snapshots_for(ansatz.size)
 
 
 def _merit(latest: Sample) -> float:
