@@ -1,7 +1,8 @@
 """The functions of a configuration that are integrated over time, as sums over its nodes and links."""
 
 from cloning.process.records import FUNCTIONS, Tables, Walker, entries_of, hot
-from cloning.process.vectors import load_functions, store
+from cloning.process.vectors import load_functions
+from cloning.runtime.lanes import store
 from cloning.runtime.primitives import keep_loops_plain, signed, unsigned
 
 _CELL = 2 * FUNCTIONS

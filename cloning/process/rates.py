@@ -14,15 +14,14 @@ from cloning.process.integrands import change_integrands, sum_integrands
 from cloning.process.records import BLOCK, BLOCK_BITS, ESCAPE, ChartTables, Tables, Walker, cold, entries_of, hot
 from cloning.process.vectors import (
     gather_block,
-    lane_sum,
     load_block,
     load_column,
     only_if,
     pick_lane,
-    store,
     where_in_state,
     zero_block,
 )
+from cloning.runtime.lanes import lane_sum, store
 from cloning.runtime.primitives import keep_loops_plain, signed, unsigned
 
 

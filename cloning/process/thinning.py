@@ -17,8 +17,9 @@ from cloning.process.integrands import change_integrands, sum_integrands
 from cloning.process.rates import update_rule_factors
 from cloning.process.records import ESCAPE, FUNCTIONS, States, Tables, Walker, cold, entries_of, hot
 from cloning.process.tilting import TiltedProcess, integrands_of
-from cloning.process.vectors import load_functions, only_if, store
+from cloning.process.vectors import load_functions, only_if
 from cloning.runtime.alias import pair_off
+from cloning.runtime.lanes import store
 from cloning.runtime.primitives import Floats, Indices, aligned, keep_loops_plain, random_word, unsigned
 
 _THRESHOLD, _OTHER, _TAIL, _HEAD = range(4)

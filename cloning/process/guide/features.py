@@ -15,7 +15,8 @@ from cloning.process.packing import unpack
 from cloning.process.quota import rebuild_work
 from cloning.process.rates import list_if_open, rebuild, total_rate
 from cloning.process.records import BLOCK, BLOCK_BITS, ESCAPE, POTENTIAL, States, Tables, Walker, cold, new_walker
-from cloning.process.vectors import load_block, store, zero_block
+from cloning.process.vectors import load_block, zero_block
+from cloning.runtime.lanes import store
 from cloning.runtime.primitives import Floats, Words, aligned, keep_loops_plain, unsigned
 from rarewalk_kernels import kernel
 from rarewalk_kernels.calls import slices

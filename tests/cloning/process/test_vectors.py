@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cloning.process.records import BLOCK
-from cloning.process.vectors import gather_block, lane_sum, load_block, pick_lane, where_in_state
+from cloning.process.vectors import gather_block, load_block, pick_lane, where_in_state
+from cloning.runtime.lanes import lane_sum
 
 whole_rates = st.lists(st.integers(0, 4), min_size=BLOCK, max_size=BLOCK).map(lambda rates: np.array(rates, float))
 
