@@ -15,6 +15,7 @@ from cloning.runtime.primitives import Floats, Words
 _OF_NARROWER, _OF_WIDER = 0.55, 0.15
 _ROUNDING = 1e-9
 _COVERED = 0.8
+_SET_BITS, _LOCAL_RATE = -3, -2  # among the marks
 _CHARTED = "widths", "patterns", "by_count"
 _SAVED = "pool", "merged", "step", "unguided_variance"
 
@@ -40,7 +41,11 @@ class Ensemble:
     def resembles(self, other: "Ensemble") -> bool:
         narrower, wider = np.sort([self.spreads, other.spreads], axis=0)
         slack = _OF_NARROWER * narrower + _OF_WIDER * wider + _ROUNDING * np.abs(self.marks) + 1e-14 / self.step
-        return bool(np.all(np.abs(self.marks - other.marks) <= slack))
+        is_alike = np.abs(self.marks - other.marks) <= slack
+        # Where all walkers grow alike, as on a plain lattice, their bits say only where they happen to be.
+        if len(wider) and wider[_LOCAL_RATE] <= _ROUNDING * abs(self.marks[_LOCAL_RATE]) and self.marks[_LOCAL_RATE]:
+            is_alike[_SET_BITS] = True
+        return bool(np.all(is_alike))
 
     def covers(self, other: "Ensemble") -> bool:
         """Whether its table holds the other's walkers. On a periodic chain, one phase can show different marks."""

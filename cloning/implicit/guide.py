@@ -18,16 +18,18 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from cloning.implicit.link_lanes import WIDTH, all_of, first_of, greater, greatest, lesser, load
 from cloning.implicit.model import Listing, Model, count_ones, list_links, listing_for, own_guide, require_finite
 from cloning.implicit.patterns import Widths, change_of_patterns, flips_of, patterns_in
 from cloning.implicit.table import Table, key_of, keys_of, look_up
-from cloning.runtime.primitives import Floats, Words, vector_exp
+from cloning.runtime.lanes import lane_sum, store
+from cloning.runtime.primitives import Floats, Words, exponential, signed, unsigned
 from rarewalk_kernels import kernel
 
 DISTANCES = 63
 _ONE, _BYTE = np.uint64(1), np.uint64(255)
-_MAGNITUDE = 2**63 - 1
 
 
 class Tilt(NamedTuple):
@@ -38,8 +40,12 @@ class Tilt(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """A `Guide` as kernels take it. `pairs[side, place, byte]` sums J over the bits set in a byte of neighbours."""
+    """A `Guide` as kernels take it. `pairs[side, place, byte]` sums J over the bits set in a byte of neighbours.
 
+    `felt` lists the columns on which a guided weight depends.
+    """
+
+    felt: NDArray[np.int64]
     slopes: Floats
     ones: float
     bends: Floats
@@ -125,10 +131,12 @@ class Guide:
         by_distance = np.append(full[-DISTANCES:], 0.0)
         bits = np.arange(256)[:, np.newaxis] >> np.arange(8) & 1
         pairs = (np.array([by_distance, by_distance[::-1]]).reshape(2, 8, 1, 8) * bits).sum(axis=3)
+        slopes, bends = full[:columns], full[columns + 1 : -DISTANCES]
         return Terms(
-            full[:columns],
+            np.flatnonzero((slopes != self.tilt.at_jumps) | (bends != 0)),
+            slopes,
             float(full[columns]),
-            full[columns + 1 : -DISTANCES],
+            bends,
             self.centres,
             self.ranges,
             pairs[: 2 * bool(by_distance.any())],
@@ -151,17 +159,17 @@ def weigh_links(model: Model, tilt: Tilt, terms: Terms, listing: Listing) -> tup
     """
     degree, strength = list_links(model, listing)
     exponents, shares, values = listing.exponents, listing.shares, listing.values
-    for link in range(degree):
-        exponents[link] = 0.0
-    for column in range(model.columns):
-        pull, bend = terms.slopes[column] - tilt.at_jumps[column], terms.bends[column]
-        if pull != 0:
-            for link in range(degree):
-                exponents[link] += pull * values[column, link]
-        if bend != 0:
-            centre, extent = terms.centres[column], terms.ranges[column]
-            for link in range(degree):
-                exponents[link] += bend * _square(values[column, link] - centre, extent)
+    for first in range(0, degree, WIDTH):
+        lanes = all_of(0.0)
+        for place in range(len(terms.felt)):
+            column = unsigned(terms.felt[place])
+            own = load(values, signed(column) * model.most_links + first)
+            lanes = lanes + own * (terms.slopes[column] - tilt.at_jumps[column])
+            if terms.bends[column] != 0:
+                away, extent = own - terms.centres[column], terms.ranges[column]
+                near = greater(lesser(away, all_of(extent)), all_of(-extent))
+                lanes = lanes + near * (away * 2.0 - near) * terms.bends[column]
+        store(exponents, first, lanes)
     if len(terms.slots):
         for link in range(degree):
             tilted = 0.0
@@ -180,9 +188,16 @@ def weigh_links(model: Model, tilt: Tilt, terms: Terms, listing: Listing) -> tup
         here = own_guide(model, listing.state, terms.own_tilt)
         for link in range(degree):
             exponents[link] += own_guide(model, listing.heads[link], terms.own_tilt) - here
-    top = _greatest(exponents, degree)
-    for link in range(degree):
-        shares[link] = listing.weights[link] * vector_exp(exponents[link] - top)
+    tops, sums = all_of(-math.inf), all_of(0.0)
+    for first in range(0, degree, WIDTH):
+        lanes = load(exponents, first)
+        tops = greater(tops, first_of(lanes, degree - first, -math.inf))
+        sums = sums + first_of(lanes, degree - first, 0.0)
+    require_finite(lane_sum(sums))
+    top = greatest(tops)
+    for first in range(0, degree, WIDTH):
+        lanes = exponential(first_of(load(exponents, first) - top, degree - first, 0.0))
+        store(shares, first, load(listing.weights, first) * lanes)
     total = 0.0
     for link in range(degree):
         total += shares[link]
@@ -230,17 +245,6 @@ def _add_own_guide(model: Model, tilt: Floats, state: Words, states: Words, tota
         for word in range(model.words):
             state[word] = states[word, walker]
         total[walker] += own_guide(model, state, tilt)
-
-
-@kernel(_nrt=False, forceinline=True, fastmath={"reassoc"})
-def _greatest(exponents: Floats, count: int) -> float:
-    """Doubles are ordered as these integers are, whose maximum the compiler can vectorise."""
-    bits, top, total = exponents.view(np.int64), np.int64(-(2**63)), 0.0
-    for index in range(count):
-        top = max(top, bits[index] ^ (bits[index] >> 63 & _MAGNITUDE))
-        total += exponents[index]
-    require_finite(total)
-    return np.int64(top ^ (top >> 63 & _MAGNITUDE)).view(np.float64)
 
 
 @kernel(_nrt=False, forceinline=True)

@@ -12,6 +12,8 @@ from numba import types
 from numba.extending import intrinsic
 
 from cloning.errors import ModelFault
+from cloning.implicit.link_lanes import WIDTH, all_of, first_of, least, lesser, load, with_room
+from cloning.runtime.lanes import lane_sum
 from cloning.runtime.primitives import Floats, Words
 from rarewalk_kernels import kernel
 
@@ -26,7 +28,7 @@ SIGNATURES = {
 class Model(NamedTuple):
     """The addresses of functions that numba compiled to `SIGNATURES`, and the sizes of the arrays that they fill.
 
-    `guide` is 0 if there is none.
+    `links` itself sets the weights to 1 and the values to 0 beforehand. `guide` is 0 if there is none.
     """
 
     start: int
@@ -58,10 +60,10 @@ class Listing(NamedTuple):
 def listing_for(model: Model) -> Iterator[Listing]:
     """Whatever the model's functions raise meanwhile becomes a `ModelFault` that names the state."""
     links = model.most_links
-    heads, values = np.zeros((links, model.words), np.uint64), np.zeros((model.columns, links))
-    state = np.zeros(model.words, np.uint64)
+    state, heads = np.zeros(model.words, np.uint64), np.zeros((links, model.words), np.uint64)
+    weights, values = with_room(links), with_room(model.columns, links)
     try:
-        yield Listing(state, np.zeros(model.columns), heads, np.ones(links), values, np.zeros(links), np.zeros(links))
+        yield Listing(state, np.zeros(model.columns), heads, weights, values, with_room(links), with_room(links))
     except _WrongCount as error:
         fault = f"lists {error.args[0]} (most_links is {links})"
     except _WrongNumber:
@@ -101,25 +103,21 @@ def own_guide(model: Model, state: Words, tilt: Floats) -> float:
     return _call_guide(model.guide, (state, tilt))
 
 
-@kernel(_nrt=False, forceinline=True, fastmath={"reassoc"})
+@kernel(_nrt=False, forceinline=True)
 def list_links(model: Model, listing: Listing) -> tuple[int, float]:
     """List the links of `listing.state`. Returns their number and their total weight."""
-    weights, values = listing.weights, listing.values
-    for link in range(model.most_links):
-        weights[link] = 1.0
-    for column in range(model.columns):
-        for link in range(model.most_links):
-            values[column, link] = 0.0
-    degree = _call_links(model.links, (listing.state, listing.heads, weights, values))
+    degree = _call_links(model.links, (listing.state, listing.heads, listing.weights, listing.values))
     if degree <= 0:
         raise _WrongCount("no links")
     if degree > model.most_links:
         raise _WrongCount("too many links")
-    strength, positive = 0.0, 0
-    for link in range(degree):
-        strength += weights[link]
-        positive += weights[link] > 0
-    require_finite(strength if positive == degree else np.inf)
+    sums, lightest = all_of(0.0), all_of(1.0)
+    for first in range(0, degree, WIDTH):
+        weights = load(listing.weights, first)
+        sums = sums + first_of(weights, degree - first, 0.0)
+        lightest = lesser(lightest, first_of(weights, degree - first, 1.0))
+    strength = lane_sum(sums)
+    require_finite(strength if least(lightest) > 0 else np.inf)
     return degree, strength
 
 

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from cloning.implicit.guide import Guide, Terms, Tilt, arrival, draw_link, local_rate, weigh_links
 from cloning.implicit.model import Listing, Model, follow, listing_for, require_finite
 from cloning.population.mover import LONGEST_INTERVAL, Propagation, WalkerLayout
-from cloning.runtime.primitives import Floats, Indices, Words, random_uniform, random_word
+from cloning.runtime.primitives import Floats, Indices, Words, keep_loops_plain, random_uniform, random_word
 from rarewalk_kernels import kernel
 from rarewalk_kernels.calls import items_per_call, slices
 
@@ -26,6 +26,7 @@ NO_LIMIT = 2**62
 # Russian roulette ends a hopeless walker's burst of jumps without bias.
 _JUMPS_BETWEEN_ROULETTES, _HOPELESS_LOG_WEIGHT, _SURVIVAL = 1024, -30.0, 1 / 16
 _DEAD = -1e30
+_LARGEST_FACTOR = 1e300
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +77,9 @@ class _Rules(NamedTuple):
 _JumpLog = tuple[Floats, Words]
 """While there is room, each jump's time is written here, and the state that it led to."""
 
-_Cursor = tuple[int, int, float, float, int]
-"""Where a call stopped: the walker, its next jump, its time and its log weight; and the steps or stays of all."""
+_Cursor = tuple[int, int, float, float, float, int]
+"""Where a call stopped: the walker, its next jump, its time, its log weight and a factor on that weight; and the steps
+or stays of all."""
 
 
 class Probe(NamedTuple):
@@ -120,7 +122,7 @@ class ImplicitMover:
         self, propagation: Propagation, old: Words, parents: Indices, new: Words, log_weights: Floats
     ) -> tuple[int, int, int]:
         count = len(parents)
-        new[:, :count] = old.take(parents, axis=1)
+        _inherit(old, parents, new)
         made = self._move(propagation, new, log_weights, 0)[0] if propagation.moves and count else 0
         return made, count, count
 
@@ -149,11 +151,19 @@ class ImplicitMover:
     def _move(self, propagation: Propagation, walkers: Words, weights: Floats, room: int) -> tuple[int, Floats, Words]:
         model, rules = self.walk.model, self._rules(propagation.moves)
         log = np.empty(room), np.empty((room, model.words), np.uint64)
-        quota, cursor = items_per_call(model.listing_work), (0, 0, 0.0, 0.0, 0)
+        quota, cursor = items_per_call(model.listing_work), (0, 0, 0.0, 0.0, 1.0, 0)
         with listing_for(model) as listing:
             while cursor[0] < len(weights):
                 cursor = _move(rules, listing, tuple(propagation), walkers, weights, log, quota, cursor)
         return cursor[-1], *log
+
+
+@kernel(_nrt=False)
+def _inherit(old: Words, parents: Indices, new: Words) -> None:
+    keep_loops_plain()
+    for row in range(len(old)):
+        for walker in range(len(parents)):
+            new[row, walker] = old[row, parents[walker]]
 
 
 @kernel(_nrt=False, forceinline=True)
@@ -189,7 +199,7 @@ def _move(
     model, tilt, terms = rules.model, rules.tilt, rules.terms
     key, clock, moves, first, _ = propagation
     numbers, first_sum, duration = walkers.view(np.float64), model.words + model.columns + 1, moves * rules.step
-    first_walker, first_jump, time, log_weight, made = cursor
+    first_walker, first_jump, time, log_weight, factor, made = cursor
     (times, visited), last, most = log, made + quota, rules.most_jumps if rules.step else moves
     for walker in range(first_walker, len(log_weights)):
         load_walker(walkers, walker, listing)
@@ -199,12 +209,16 @@ def _move(
         for jump in range(first_jump, stop):
             if has_moved:  # after a self-loop the links are still at hand
                 degree, strength, top = weigh_links(model, tilt, terms, listing)
-                if not rules.step:
-                    top += math.log(listing.shares[degree - 1] / (strength if rules.normalise else 1.0))
             log_guide, potential = arrival(tilt, terms, listing)
             made += 1
             if not rules.step:
+                # A logarithm at every step would take a sixth of the time on a lattice.
+                ratio = listing.shares[degree - 1] / (strength if rules.normalise else 1.0)
                 log_weight += top - log_guide
+                if 1 / _LARGEST_FACTOR < factor * ratio < _LARGEST_FACTOR:
+                    factor *= ratio
+                else:
+                    log_weight += math.log(ratio)
             else:
                 total = listing.shares[degree - 1] * math.exp(top - log_guide)
                 require_finite(total)
@@ -233,11 +247,11 @@ def _move(
         else:
             if stop < most:
                 store_walker(listing, walkers, walker)
-                return walker, stop, time, log_weight, made
+                return walker, stop, time, log_weight, factor, made
         store_walker(listing, walkers, walker)
-        log_weights[walker] = log_weight
-        first_jump, time, log_weight = 0, 0.0, 0.0
-    return len(log_weights), 0, 0.0, 0.0, made
+        log_weights[walker] = log_weight + math.log(factor)
+        first_jump, time, log_weight, factor = 0, 0.0, 0.0, 1.0
+    return len(log_weights), 0, 0.0, 0.0, 1.0, made
 
 
 @kernel(_nrt=False)

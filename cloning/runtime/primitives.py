@@ -5,6 +5,7 @@ Random numbers are hashes of (key, counter), so a walker draws the same ones whi
 
 import hashlib
 import math
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -59,33 +60,33 @@ def random_uniform(key: Any, counter: Any) -> Any:
 
 
 @intrinsic
-def _fused_multiply_add(context: Any, a: Any, b: Any, c: Any) -> Any:
+def exponential(context: Any, x: Any) -> Any:
+    """`vector_exp` of a float, or of each of some `Lanes`."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fma(*arguments)
+        (x,), word, name = arguments, ir.IntType(64), "llvm.fma.f64"
+        if isinstance(real := x.type, ir.VectorType):
+            word, name = ir.VectorType(word, real.count), f"llvm.fma.v{real.count}f64"
+        fused = cgutils.get_or_insert_function(builder.module, ir.FunctionType(real, [real] * 3), name)
+        x = builder.select(builder.fcmp_ordered(">", x, real(-700.0)), x, real(-700.0))
+        rounded = builder.call(fused, [x, real(1 / _LOG_TWO), real(_ROUNDER)])
+        rest = builder.call(fused, [builder.fsub(rounded, real(_ROUNDER)), real(-_LOG_TWO), x])
+        terms = [real(coefficient) for coefficient in _TAYLOR]
+        # A loop over floats has others to work on while it waits. Lanes do not, so they add terms in pairs (Estrin).
+        while isinstance(real, ir.VectorType) and len(terms) % 2 == 0:
+            terms = [builder.call(fused, [high, rest, low]) for high, low in zip(terms[::2], terms[1::2], strict=True)]
+            rest = builder.fmul(rest, rest)
+        value = reduce(lambda value, term: builder.call(fused, [value, rest, term]), terms)
+        power_of_two = builder.shl(builder.add(builder.bitcast(rounded, word), word(1023)), word(52))
+        return builder.fmul(value, builder.bitcast(power_of_two, real))
 
-    return types.float64(types.float64, types.float64, types.float64), generate
-
-
-@intrinsic
-def _power_of_two(context: Any, rounded: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word = ir.IntType(64)
-        exponent = builder.add(builder.bitcast(arguments[0], word), word(1023))
-        return builder.bitcast(builder.shl(exponent, word(52)), ir.DoubleType())
-
-    return types.float64(types.float64), generate
+    return x(x), generate
 
 
 @njit(inline="always")
 def vector_exp(x: Any) -> Any:
     """exp(x) for x <= 0, to 1e-13, and 1e-304 below -700. Unlike the C library's, it lets a loop vectorise."""
-    x = x if x > -700.0 else -700.0
-    rounded = _fused_multiply_add(x, 1 / _LOG_TWO, _ROUNDER)
-    rest = _fused_multiply_add(rounded - _ROUNDER, -_LOG_TWO, x)
-    value = 0.0
-    for coefficient in _TAYLOR:
-        value = _fused_multiply_add(value, rest, coefficient)
-    return value * _power_of_two(rounded)
+    return exponential(np.float64(x))
 
 
 @intrinsic

@@ -58,6 +58,11 @@ def _start(seed: Any, state: Any) -> int:
 
 
 def _links(state: Any, heads: Any, weights: Any, values: Any) -> int:
+    # Here the sizes are constants, so the defaults cost a few wide stores.
+    for link in range(_most_links):
+        weights[link] = 1.0
+    for entry in range(_columns * _most_links):
+        values[entry] = 0.0
     # The `|` refuses a count that is no integer.
     return 0 | _function(
         numba.carray(state, _words),

@@ -50,11 +50,11 @@ def exclusion_ring(sites: int, particles: int) -> ImplicitNetwork:
     sites = require_whole("sites", sites, least=2, most=64)
     particles = require_whole("particles", particles, least=1, most=sites - 1)
     last, logarithm = np.uint64(sites - 1), np.log(np.maximum(np.arange(sites), 1))
-    waves = min(4, sites // 2)
-    phase = np.exp(2j * np.pi * np.outer(np.arange(1, waves + 1), np.arange(64)) / sites) / math.sqrt(particles)
+    waves, bytes_used = min(4, sites // 2), -(-sites // 8)
+    phase = np.exp(2j * np.pi * np.outer(np.arange(1, 5), np.arange(64)) / sites) / math.sqrt(particles)
     of_hop = np.roll(phase[:, :sites], -1, axis=1) - phase[:, :sites]
     bits = np.arange(256)[:, None] >> np.arange(8) & 1
-    of_byte = np.ascontiguousarray((phase.reshape(waves, 8, 1, 8) * bits).sum(axis=3))
+    of_byte = np.ascontiguousarray((phase.reshape(4, 8, 1, 8) * bits).sum(axis=3))
 
     def start(seed: np.uint64, state: Words) -> None:
         state[0], left = 0, particles
@@ -67,23 +67,28 @@ def exclusion_ring(sites: int, particles: int) -> ImplicitNetwork:
     def free_to_hop(ring: Any) -> Any:
         return ring & ~(ring >> _ONE | (ring & _ONE) << last)
 
+    @njit
+    def amplitude(ring: Any, wave: int) -> complex:
+        total = 0j
+        for byte in range(bytes_used):
+            total += of_byte[wave, byte, ring >> np.uint64(8 * byte) & np.uint64(255)]
+        return total
+
     def links(state: Words, heads: Words, weights: Floats, values: Floats) -> int:
-        hoppers, count = free_to_hop(state[0]), 0
+        now = state[0]
+        hoppers, count = free_to_hop(now), 0
+        amplitudes = amplitude(now, 0), amplitude(now, 1), amplitude(now, 2), amplitude(now, 3)
         while hoppers:
             site = hoppers & (~hoppers + _ONE)
             hoppers ^= site
             wraps = site >> last
-            heads[count, 0] = ring = state[0] ^ site | (_ONE if wraps else site << _ONE)
+            heads[count, 0] = ring = now ^ site | (_ONE if wraps else site << _ONE)
             degree = count_ones(free_to_hop(ring))
             values[0, count], values[1, count], values[2, count] = degree, logarithm[degree], wraps
+            for wave in range(waves):
+                after = amplitudes[wave] + of_hop[wave, np.uint64(count_ones(site - _ONE))]
+                values[3 + wave, count] = after.real**2 + after.imag**2
             count += 1
-        for wave in range(waves):
-            amplitude = 0j
-            for byte in range(8):
-                amplitude += of_byte[wave, byte, state[0] >> np.uint64(8 * byte) & np.uint64(255)]
-            for link in range(count):
-                after = amplitude + of_hop[wave, np.uint64(count_ones((state[0] & ~heads[link, 0]) - _ONE))]
-                values[3 + wave, link] = after.real**2 + after.imag**2
         return count
 
     columns = ["degree", "log-degree", "laps", *(f"wave-{wave + 1}" for wave in range(waves))]
