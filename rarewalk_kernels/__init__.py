@@ -11,6 +11,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from rarewalk_kernels.cache import SealedCache
 from rarewalk_kernels.interruption import InterruptibleKernel
+from rarewalk_kernels.wrappers import WithPlainWrapper
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,7 +40,7 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     """Compile on first use. Options are numba's, as in `@kernel(inline="always", fastmath={"reassoc"})`."""
     if function is None:
         return partial(kernel, **options)
-    compiled = numba.njit(function, **_DEFAULTS | options)
+    compiled = numba.njit(function, pipeline_class=WithPlainWrapper, **_DEFAULTS | options)
     if not numba.config.DISABLE_JIT:
         compiled.__class__ = _Kernel
     with suppress(RuntimeError, OSError):  # a read-only install compiles afresh in each process
