@@ -134,7 +134,8 @@ def _share_out(
     log_weights: Floats,
 ) -> tuple[float, float]:
     keep_loops_plain()
-    highest, walkers, occupied = -math.inf, 0, 0
+    # With a literal 0, numba would compile `_beyond_least` three times.
+    highest, walkers, occupied = -math.inf, np.int64(0), np.int64(0)
     for top in tops:
         highest = max(highest, top)
     for stratum in range(len(tops)):
