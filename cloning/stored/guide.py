@@ -7,7 +7,7 @@ the one found.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -95,7 +95,9 @@ def find_guide(operator: Operator, first_gauge: Floats, effort: Effort, ranks: R
         finished = sweeper.ceiling <= max(floor + gap, low) or sweeper.sweeps >= effort.most_sweeps
         if finished or fall < 4 * gap:
             sweeper.write_guide(gauge, shortfall)
-            found = _find_patch(operator, gauge, int(np.argmax(shortfall)), sweeper, gap, thorough=not finished)
+            # Once the sweeps' own bounds have met, a patch is only a place to start from, and the smallest will do.
+            sizes = _PATCH_LINKS[: 1 if sweeper.ceiling <= sweeper.floor + gap else 2 if finished else None]
+            found = _find_patch(operator, gauge, int(np.argmax(shortfall)), sweeper, gap, sizes)
             patch = found if patch is None or found.floor > patch.floor - gap else patch
             floor = max(floor, found.floor)
             finished = finished or sweeper.ceiling <= floor + gap
@@ -119,11 +121,13 @@ def _sweep_on(sweeper: Sweeper, effort: Effort) -> float:
     return before - sweeper.ceiling
 
 
-def _find_patch(operator: Operator, gauge: Floats, seed: int, sweeper: Sweeper, gap: float, thorough: bool) -> Patch:
+def _find_patch(
+    operator: Operator, gauge: Floats, seed: int, sweeper: Sweeper, gap: float, sizes: Sequence[int]
+) -> Patch:
     sweeps = 2 * sweeper.sweeps + 32
     core = find_core(operator, gauge, seed, 2 * sweeps)
     patches = []
-    for links in _PATCH_LINKS if thorough else _PATCH_LINKS[:-1]:
+    for links in sizes:
         patches.append(settle(operator, gauge, core, links, sweeps, sweeper.ceiling, gap))
         floors = [patch.floor for patch in patches]
         stalled = len(floors) > 1 and floors[-1] - floors[-2] < gap / 2

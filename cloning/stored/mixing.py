@@ -26,7 +26,7 @@ from cloning.runtime.primitives import Floats, keep_loops_plain, prefetch
 from cloning.runtime.ranks import Ranks
 from cloning.stored.guide import Effort, Guide
 from cloning.stored.operator import Observable, Operator
-from cloning.stored.rows import map_on_rows
+from cloning.stored.rows import COPYING_COST, map_on_rows
 from cloning.stored.sweeps import PREFETCH_DISTANCE, gauge_rows
 from rarewalk_kernels import kernel
 
@@ -66,7 +66,7 @@ def bound_means(
 def _converge(ahead: "_LookAhead", sums: int, goal: Callable[[Floats], Floats], effort: Effort) -> MeanBounds:
     most, memory = max(effort.most_sweeps, effort.cheap_sweeps), np.zeros(sums)
     while True:
-        low, high, spread = _extremes(ahead.table, sums, ahead.gap * (ahead.sweeps + 1))
+        low, high, spread = _extremes(ahead.operator, ahead.table, sums, ahead.gap * (ahead.sweeps + 1))
         wanted = goal((low + high) / 2)
         if np.all(high - low <= effort.within(wanted, ahead.sweeps)) or ahead.sweeps >= most:
             # The guide's faults tilt each step by about the gap, which moves a mean for as long as it remembers.
@@ -112,7 +112,12 @@ class _LookAhead:
 
     def advance(self, window: int, effort: Effort) -> None:
         """Sweep for two windows, and keep the average over the second, in which a periodic walk's swings cancel."""
-        total, nothing = np.zeros_like(self.table[self._mine]), np.empty((0, 0))
+        # Only the pages of this rank's rows are ever touched.
+        total, nothing = np.zeros(self.table.shape), np.empty((0, 0))
+
+        def add(rows: slice) -> None:
+            total[rows] += self.table[rows]
+
         for sweep in range(2 * window):
             self._sweep(nothing)
             self.sweeps += 1
@@ -120,10 +125,13 @@ class _LookAhead:
             if self.sweeps % int(_MOST_FADING / self.gap) == 0:
                 self._rescale()
             if sweep >= window:
-                total += self.table[self._mine]
+                self._on_rows(add)
         self.ranks.barrier()
-        np.divide(total, window, out=self.table[self._mine])
+        self._on_rows(lambda rows: np.divide(total[rows], window, out=self.table[rows]))
         self.ranks.publish(self.table)
+
+    def _on_rows(self, task: Callable[[slice], object]) -> None:
+        map_on_rows(lambda first, last: task(slice(first, last)), self.operator, self._mine, COPYING_COST)
 
     def _rescale(self) -> None:
         mine = self.table[self._mine]
@@ -177,23 +185,29 @@ def _average(
             result[node, left], result[node, right] = a * kept[place], b * kept[place]
 
 
-def _extremes(table: Floats, sums: int, allowed_loss: float) -> tuple[Floats, Floats, Floats]:
+def _extremes(operator: Operator, table: Floats, sums: int, allowed_loss: float) -> tuple[Floats, Floats, Floats]:
     """The least and greatest of each mean, with each node's drawn towards the best node's by its loss of log weight.
 
     Also their distance if none is drawn in.
     """
     if table[best := int(table[:, -1].argmax()), -1] <= _TINY:
         return np.full(sums, -_LARGEST_MEAN), np.full(sums, _LARGEST_MEAN), np.zeros(sums)
-    low, high = np.full((2, sums), math.inf), np.full((2, sums), -math.inf)
-    _widen(table, best, allowed_loss, low, high)
+
+    def of_rows(first: int, last: int) -> tuple[Floats, Floats]:
+        low, high = np.full((2, sums), math.inf), np.full((2, sums), -math.inf)
+        _widen(table, best, allowed_loss, low, high, first, last)
+        return low, high
+
+    lows, highs = zip(*map_on_rows(of_rows, operator, slice(0, len(table))), strict=True)
+    low, high = np.min(lows, axis=0), np.max(highs, axis=0)
     return low[0], high[0], high[1] - low[1]
 
 
 @kernel
-def _widen(table: Floats, best: int, allowed_loss: float, low: Floats, high: Floats) -> None:
+def _widen(table: Floats, best: int, allowed_loss: float, low: Floats, high: Floats, first: int, last: int) -> None:
     keep_loops_plain()
     sums = low.shape[1]
-    for node in range(len(table)):
+    for node in range(first, last):
         if table[node, -1] > _TINY:
             share = allowed_loss / max(math.log(table[best, -1] / table[node, -1]), allowed_loss)
             share *= share

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from cloning.runtime.primitives import Floats, prefetch
+from cloning.runtime.primitives import Floats, keep_loops_plain, prefetch
 from cloning.runtime.ranks import Ranks
 from cloning.stored.operator import Operator, greatest_degree, row_weights
 from cloning.stored.rows import EXPONENTIAL_COST, map_on_rows
@@ -84,17 +84,8 @@ class Sweeper:
 
     def write_guide(self, gauge: Floats, log_ratio: Floats) -> None:
         """Fill two shared arrays from the last sweep's input: its gauge, and ln((Wh)/h) less the ceiling."""
-        mine = self._mine
-        _write_guide(
-            self._gauge[mine],
-            self._previous[mine],
-            self._values[mine],
-            self._kept,
-            self._scale,
-            self._level - self.ceiling,
-            gauge[mine],
-            log_ratio[mine],
-        )
+        arrays, shift = (self._gauge, self._previous, self._values, gauge, log_ratio), self._level - self.ceiling
+        map_on_rows(partial(_write_guide, *arrays, self._kept, self._scale, shift), self.operator, self._mine)
         self.ranks.publish(gauge)
         self.ranks.publish(log_ratio)
 
@@ -174,8 +165,18 @@ def row_log_sums(operator: Operator, gauge: Floats, first: int, last: int) -> Fl
 
 @kernel
 def _write_guide(
-    base: Floats, before: Floats, after: Floats, kept: float, scale: float, shift: float, gauge: Floats, ratio: Floats
+    base: Floats,
+    before: Floats,
+    after: Floats,
+    gauge: Floats,
+    ratio: Floats,
+    kept: float,
+    scale: float,
+    shift: float,
+    first: int,
+    last: int,
 ) -> None:
-    for node in range(len(base)):
+    keep_loops_plain()
+    for node in range(first, last):
         gauge[node] = base[node] + math.log(before[node])
         ratio[node] = shift + math.log(max(after[node] / (scale * before[node]) - kept, 1e-300))
