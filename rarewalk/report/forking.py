@@ -6,8 +6,9 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import IO, TypeVar
 
 Item = TypeVar("Item")
@@ -20,14 +21,43 @@ def in_shares(work: Callable[[Sequence[Item]], Outcome], items: Sequence[Item]) 
     count = max(1, min(_usable_cores(), _MOST_PROCESSES, len(items) // _FEWEST_ITEMS_EACH))
     own, *others = (items[first::count] for first in range(count))
     with ExitStack() as children:
-        pipes = [_fork(work, share, children) for share in others]
-        outcomes = [work(own)]
-        for share, pipe in zip(others, pipes, strict=True):
-            try:
-                outcomes.append(pickle.loads(pipe.read() if pipe else b""))
-            except (EOFError, pickle.UnpicklingError):
-                outcomes.append(work(share))
-    return outcomes
+        pipes = [_fork(partial(work, share), children) for share in others]
+        return [work(own), *(_outcome(pipe, partial(work, share)) for share, pipe in zip(others, pipes, strict=True))]
+
+
+@contextmanager
+def forked_ahead(
+    prepare: Callable[[], object], work: Callable[[Item], Outcome]
+) -> Iterator[Callable[[Item], Outcome] | None]:
+    """For a process that is about to start MPI: a fork that will `work` once, and can then still use `in_shares`.
+
+    It does `prepare` meanwhile. None where there is only one core to share, or no fork is safe.
+    """
+    if _usable_cores() == 1:
+        yield None
+        return
+    reading, writing = os.pipe()
+    with ExitStack() as children, os.fdopen(writing, "wb", buffering=0) as asking:
+
+        def serve() -> Outcome:
+            asking.close()  # or it would wait for ever on a parent that was killed
+            prepare()
+            return work(pickle.load(asked))
+
+        def ask(item: Item) -> Outcome:
+            with suppress(BrokenPipeError):
+                asking.write(pickle.dumps(item))
+            return _outcome(pipe, partial(work, item))
+
+        with os.fdopen(reading, "rb") as asked:
+            pipe = _fork(serve, children)
+        yield ask if pipe else None
+
+
+def _outcome(pipe: IO[bytes] | None, work: Callable[[], Outcome]) -> Outcome:
+    with suppress(EOFError, pickle.UnpicklingError):
+        return pickle.loads(pipe.read() if pipe else b"")
+    return work()
 
 
 def _usable_cores() -> int:
@@ -40,7 +70,7 @@ def _usable_cores() -> int:
     return len(os.sched_getaffinity(0))
 
 
-def _fork(work: Callable[[Sequence[Item]], Outcome], share: Sequence[Item], children: ExitStack) -> IO[bytes] | None:
+def _fork(work: Callable[[], object], children: ExitStack) -> IO[bytes] | None:
     reading, writing = os.pipe()
     pipe = children.enter_context(os.fdopen(reading, "rb"))
     with os.fdopen(writing, "wb") as answer:
@@ -52,8 +82,8 @@ def _fork(work: Callable[[Sequence[Item]], Outcome], share: Sequence[Item], chil
         if not child:
             try:
                 pipe.close()
-                answer.write(pickle.dumps(work(share)))
-                answer.flush()
+                answer.write(pickle.dumps(work()))
+                answer.close()
             finally:
                 os._exit(0)
     children.callback(_end, child)

@@ -35,3 +35,25 @@ def test_no_process_that_has_started_mpi_forks(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
     monkeypatch.setitem(sys.modules, "mpi4py.MPI", SimpleNamespace(Is_initialized=lambda: True, Is_finalized=bool))
     assert USABLE_CORES() == 1
+
+
+def test_a_fork_made_ahead_prepares_and_then_does_the_work():
+    prepared = []
+    with forking.forked_ahead(lambda: prepared.append(1), lambda item: (os.getpid(), item, prepared)) as ask:
+        worker, *rest = ask("folder")
+    assert worker != os.getpid() and rest == ["folder", [1]] and not prepared
+    with pytest.raises(ProcessLookupError):
+        os.kill(worker, 0)
+
+
+@pytest.mark.parametrize("dies_early", [True, False])
+def test_the_work_of_a_fork_that_fails_is_done_at_home(dies_early):
+    home = os.getpid()
+    with forking.forked_ahead(lambda: dies_early and os._exit(1), lambda item: item / (os.getpid() == home)) as ask:
+        assert ask(3) == 3
+
+
+def test_no_fork_is_made_ahead_for_one_core(monkeypatch):
+    monkeypatch.setattr(forking, "_usable_cores", lambda: 1)
+    with forking.forked_ahead(list, str) as ask:
+        assert ask is None
