@@ -1,5 +1,6 @@
 """Runs a job on this rank, and sees that a failure on any rank ends them all."""
 
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
@@ -22,7 +23,7 @@ class _OtherRank(Reporting):
 
 
 def run_command(command: str, *, as_json: bool, wall_time: float | None, progress: bool | None, **given: Any) -> Status:
-    with StopSwitch(wall_time) as stop:
+    with StopSwitch(wall_time) as stop, ExitStack() as forks:
         # The slow imports come after the switch is set, so that an early signal is not fatal.
         with rare_collections():
             from cloning.runtime.blas import serial_blas
@@ -31,12 +32,15 @@ def run_command(command: str, *, as_json: bool, wall_time: float | None, progres
             from rarewalk.jobs.collective import Failures
             from rarewalk.jobs.job import run_job
 
+        other = _OtherRank()
+        if command == "compare" and find_launch().rank == 1:
+            forks.enter_context(other.forking())
         order, comm = Order(command=command, **given), connect()
         if _is_refused(comm, order):
             return Status.BAD_INPUT
         ranks, failures = Ranks(comm), Failures(comm)
         stop.join(comm)
-        console = Terminal(as_json=as_json, progress=progress) if ranks.rank == 0 else _OtherRank()
+        console = Terminal(as_json=as_json, progress=progress) if ranks.rank == 0 else other
         try:
             with serial_blas():  # one that is built on OpenMP heeds no variable of its own
                 return run_job(order, ranks, stop, console)

@@ -64,7 +64,6 @@ class StopSwitch:
 
     def __enter__(self) -> Self:
         self._earlier_handlers = self._catch_signals() | {_TICK: signal.signal(_TICK, self._on_tick)}
-        self._ticker.start()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -93,6 +92,8 @@ class StopSwitch:
         if not _is_main_thread():
             yield
             return
+        if self._ticker.ident is None:  # no sooner, since a process with threads cannot fork safely
+            self._ticker.start()
         earlier, self._is_interruptible = self._is_interruptible, is_allowed
         try:
             yield
