@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cloning.implicit.link_lanes import WIDTH, all_of, first_of, greater, greatest, lesser, load
+from cloning.implicit.link_lanes import WIDTH, all_of, first_of, greater, greatest, lesser, load, load_listed
 from cloning.implicit.model import Listing, Model, count_ones, list_links, listing_for, own_guide, require_finite
 from cloning.implicit.patterns import Widths, change_of_patterns, flips_of, patterns_in
 from cloning.implicit.table import Table, key_of, keys_of, look_up
@@ -163,7 +163,7 @@ def weigh_links(model: Model, tilt: Tilt, terms: Terms, listing: Listing) -> tup
         lanes = all_of(0.0)
         for place in range(len(terms.felt)):
             column = unsigned(terms.felt[place])
-            own = load(values, signed(column) * model.most_links + first)
+            own = load_listed(values, signed(column) * model.most_links + first, degree)
             lanes = lanes + own * (terms.slopes[column] - tilt.at_jumps[column])
             if terms.bends[column] != 0:
                 away, extent = own - terms.centres[column], terms.ranges[column]
@@ -197,7 +197,7 @@ def weigh_links(model: Model, tilt: Tilt, terms: Terms, listing: Listing) -> tup
     top = greatest(tops)
     for first in range(0, degree, WIDTH):
         lanes = exponential(first_of(load(exponents, first) - top, degree - first, 0.0))
-        store(shares, first, load(listing.weights, first) * lanes)
+        store(shares, first, load_listed(listing.weights, first, degree) * lanes)
     total = 0.0
     for link in range(degree):
         total += shares[link]

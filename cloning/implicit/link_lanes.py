@@ -8,8 +8,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from cloning.runtime.lanes import Lanes, loader, shuffled, spread
+from cloning.runtime.lanes import INDEX, Lanes, address, loader, shuffled, spread
 from cloning.runtime.primitives import Floats
+from rarewalk_kernels import kernel
 
 WIDTH = 4
 load = loader(WIDTH)
@@ -18,6 +19,24 @@ load = loader(WIDTH)
 def with_room(*shape: int) -> Floats:
     """Zeros, of which `load` may start at any."""
     return np.zeros(math.prod(shape) + WIDTH)[:-WIDTH].reshape(shape)
+
+
+@kernel(_nrt=False, forceinline=True, no_cpython_wrapper=True)
+def load_listed(array: Floats, first: int, degree: int) -> Any:
+    """From what a model has just stored number by number. A wide load waits for the last few to reach the cache."""
+    return _load_singly(array, first) if degree <= 2 * WIDTH else load(array, first)
+
+
+@intrinsic
+def _load_singly(context: Any, array: Any, first: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start = builder.bitcast(address(context, builder, signature, arguments, 1), ir.DoubleType().as_pointer())
+        lanes = ir.VectorType(ir.DoubleType(), WIDTH)(None)
+        for lane in map(INDEX, range(WIDTH)):  # Atomic loads are not merged.
+            lanes = builder.insert_element(lanes, builder.load_atomic(builder.gep(start, [lane]), "unordered", 8), lane)
+        return lanes
+
+    return Lanes(WIDTH)(array, first), generate
 
 
 @intrinsic
@@ -51,7 +70,7 @@ def _extremes(order: str) -> tuple[Any, Any]:
         left = arguments[0]
         while half := left.type.count // 2:
             left = choose(builder, *(shuffled(builder, left, left, range(at, at + half)) for at in (0, half)))
-        return builder.extract_element(left, ir.IntType(32)(0))
+        return builder.extract_element(left, INDEX(0))
 
     def between(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return choose(builder, *arguments)

@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from cloning.errors import ModelFault
-from cloning.implicit.link_lanes import WIDTH, all_of, first_of, least, lesser, load, with_room
+from cloning.implicit.link_lanes import WIDTH, all_of, first_of, least, lesser, load_listed, with_room
 from cloning.runtime.lanes import lane_sum
 from cloning.runtime.primitives import Floats, Words
 from rarewalk_kernels import kernel
@@ -113,7 +113,7 @@ def list_links(model: Model, listing: Listing) -> tuple[int, float]:
         raise _WrongCount("too many links")
     sums, lightest = all_of(0.0), all_of(1.0)
     for first in range(0, degree, WIDTH):
-        weights = load(listing.weights, first)
+        weights = load_listed(listing.weights, first, degree)
         sums = sums + first_of(weights, degree - first, 0.0)
         lightest = lesser(lightest, first_of(weights, degree - first, 1.0))
     strength = lane_sum(sums)

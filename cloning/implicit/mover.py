@@ -196,6 +196,7 @@ def _move(
     cursor: _Cursor,
 ) -> _Cursor:
     """Go on from `cursor` for up to `quota` steps or stays."""
+    keep_loops_plain()
     model, tilt, terms = rules.model, rules.tilt, rules.terms
     key, clock, moves, first, _ = propagation
     numbers, first_sum, duration = walkers.view(np.float64), model.words + model.columns + 1, moves * rules.step
