@@ -24,7 +24,7 @@ from benchmarks.common import print_table
 Result = TypeVar("Result")
 Tilts = Sequence[dict[str, float]]
 
-RANGES = {networks.roads: [(-1, 1), (-1, 0), (-3, -1)], networks.social: [(-1, 1), (-1, 0)]}
+SCANS = {networks.roads: [(-1, 1, 41), (-1, 0, 41), (-3, -1, 41)], networks.social: [(-1, 1, 21)]}
 MOST_RESTARTS = 300  # Left alone, a call that does not converge takes ten restarts a node.
 WRONG = 1e-9
 
@@ -87,11 +87,11 @@ def grid(points: int) -> Tilts:
 
 
 def rows(published: Path | None) -> Iterator[list[str]]:
-    for make, ranges in RANGES.items():
+    for make, scans in SCANS.items():
         sample = make(published)
         walk = rw.Walk(sample.network)
-        for first, last in ranges:
-            tilts = [{"k": s} for s in np.linspace(first, last, 41)]
+        for first, last, points in scans:
+            tilts = [{"k": s} for s in np.linspace(first, last, points)]
             yield compare(f"{sample.name}, s from {first} to {last}", rw.Problem(walk, {"k": rw.log_degree()}), tilts)
     yield compare("100-node lattice, two currents", lattice(), grid(11))
 
@@ -103,9 +103,6 @@ def main() -> None:
     scan(lattice(), grid(3))  # Compiles the kernels.
     header = ["Scan", "Solver", "`eigs`", "Ratio", "Reliable", "Widest bounds", "`eigs`: no answer", "`eigs`: wrong"]
     print_table([*header, "Worst difference of means", "`eigs`: most entries of the wrong sign"], rows(published))
-    solutions, seconds = timed(lambda: scan(lattice(), grid(101)))
-    reliable = sum(solution.verdict == "reliable" for solution in solutions)
-    print(f"\nThe 100-node lattice on a 101 × 101 grid took {seconds:.1f} s; {reliable:,} points were reliable.")
 
 
 if __name__ == "__main__":

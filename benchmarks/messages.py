@@ -6,6 +6,7 @@ python -m benchmarks.messages. Counts do not depend on the machine, so ranks may
 import json
 import sys
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,26 +18,31 @@ WALKERS_PER_RANK, STEPS, LAG = 2**14, 512, 32
 RANKS, PROJECTED_RANKS = (2, 4, 8, 16), 1024
 
 
-class CountingCommunicator:
-    def __init__(self, comm: Any) -> None:
-        self.comm, self.counts = comm, Counter()
+def counting(comm: Any, counts: Counter[str]) -> Any:
+    """`comm`, as a class whose calls are counted, as are those of the communicators that are split from it."""
 
-    def __getattr__(self, name: str) -> Any:
-        self.counts["collectives"] += name in ("Iallgather", "Iallreduce", "Ibarrier", "allgather", "gather", "bcast")
-        return getattr(self.comm, name)
+    def counted(name: str) -> Callable[..., Any]:
+        def call(self: Any, *arguments: Any) -> Any:
+            counts.update({"messages": 1, "bytes": arguments[0].nbytes} if name == "Isend" else {"collectives": 1})
+            return getattr(type(comm), name)(self, *arguments)
 
-    def Isend(self, array: np.ndarray, rank: int) -> Any:
-        self.counts.update(messages=1, bytes=array.nbytes)
-        return self.comm.Isend(array, rank)
+        return call
+
+    def split(self: Any, *arguments: Any) -> Any:
+        return counting(type(comm).Split(self, *arguments), counts)
+
+    names = "Isend", "Iallgather", "Allgatherv", "Iallreduce", "Ibarrier"
+    return type("Counting", (type(comm),), {name: counted(name) for name in names} | {"Split": split})(comm)
 
 
 def job(s: float) -> None:
     from mpi4py import MPI
 
-    world, comm = MPI.COMM_WORLD, CountingCommunicator(MPI.COMM_WORLD)
+    world, own = MPI.COMM_WORLD, Counter[str]()
+    comm = counting(world, own)
     walkers = WALKERS_PER_RANK * world.size
     rw.clone(degree_problem(1000, 6), {"k": s}, comm=comm, walkers=walkers, steps=STEPS, lag=LAG, **PLAIN)
-    counts = world.reduce(comm.counts)
+    counts = world.reduce(own)
     if world.rank == 0:
         print(json.dumps([counts[name] / (STEPS * world.size) for name in ("collectives", "messages", "bytes")]))
 

@@ -1,12 +1,12 @@
 """How time and memory grow with ranks, walkers, steps and links, and the memory of the largest stored example.
 
-python -m benchmarks.scaling. Each measurement is a job of its own.
+python -m benchmarks.scaling [ranks] [size] [largest]. Each measurement is a job of its own.
 """
 
+import argparse
 import json
 import resource
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -32,14 +32,14 @@ def job(nodes: int, walkers: int, steps: int, s: float, apart: bool = False) -> 
     settings = {"comm": None if apart else MPI.COMM_WORLD, "replicas": 1, "seed": 1, "threads": 1}
     rw.clone(degree_problem(100, 6), {"k": s}, walkers=100, steps=512, **settings)
     before = psutil.Process().memory_info().rss
-    taken = seconds(partial(rw.clone, degree_problem(nodes, 6), {"k": s}, walkers=walkers, steps=steps, **settings))
+    taken = seconds(partial(rw.clone, degree_problem(nodes, 6), {"k": s}, walkers=walkers, steps=steps, **settings), 2)
     taken = MPI.COMM_WORLD.allreduce(taken, MPI.MAX)
     if MPI.COMM_WORLD.rank == 0:
         print(json.dumps([taken, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 - before) / 2**20]))
 
 
 def measure(ranks: int, *size: float) -> list[float]:
-    return json_from(launch(ranks, "benchmarks.scaling", json.dumps(size)))
+    return json_from(launch(ranks, "benchmarks.scaling", "--job", json.dumps(size)))
 
 
 def two_ranks() -> Iterator[list[str]]:
@@ -74,10 +74,21 @@ def largest(ranks: int) -> list[str]:
     return [str(ranks), estimate.verdict, f"{estimate.scgf:.9f}", f"{taken:.0f} s", f"{peak / 2**30:.2f} GiB"]
 
 
+def main() -> None:
+    tables = {
+        "ranks": (["Nodes", "s", "One rank", "Two ranks", "Speed-up", "Two halves, no messages"], two_ranks()),
+        "size": (["Ten times the", "Time", "Memory", "Time ratio", "Memory ratio"], ten_times()),
+        "largest": (["Ranks", "Verdict", "SCGF", "Time", "Peak memory"], map(largest, (1, 2))),
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(tables))
+    parser.add_argument("--job", type=json.loads, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.job:
+        return job(*options.job)
+    for part in options.parts:
+        print_table(*tables[part])
+
+
 if __name__ == "__main__":
-    if len(sys.argv) > 1:
-        job(*json.loads(sys.argv[1]))
-    else:
-        print_table(["Nodes", "s", "One rank", "Two ranks", "Speed-up", "Two halves, no messages"], two_ranks())
-        print_table(["Ten times the", "Time", "Memory", "Time ratio", "Memory ratio"], ten_times())
-        print_table(["Ranks", "Verdict", "SCGF", "Time", "Peak memory"], map(largest, (1, 2)))
+    main()

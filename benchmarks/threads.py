@@ -1,6 +1,7 @@
 """The default threads against one, with no MPI. Run it with nothing else running.
 
-python -m benchmarks.threads [--published FOLDER]. Only what is asked is given: a tolerance, or in one case the size.
+python -m benchmarks.threads [WORDS] [--published FOLDER] runs the jobs whose names hold those words.
+Only what is asked is given: a tolerance, or in one case the size.
 """
 
 import argparse
@@ -40,8 +41,8 @@ def jobs(published: Path | None) -> Iterator[tuple[str, Callable[..., Any]]]:
     yield "An exact scan of 36 tilts on roads", partial(rw.scan, roads, {}, {"k": np.linspace(-0.5, 0.5, 36)})
 
 
-def rows(published: Path | None) -> Iterator[list[str]]:
-    for name, job in jobs(published):
+def rows(published: Path | None, words: str) -> Iterator[list[str]]:
+    for name, job in filter(lambda named: words in named[0], jobs(published)):
         # In turn, since a shared host's speed drifts. The least time leaves out compiling.
         timings = [[seconds(partial(job, threads=threads), 1) for threads in (1, None)] for _ in range(REPEATS)]
         one, default = np.min(timings, axis=0)
@@ -51,4 +52,6 @@ def rows(published: Path | None) -> Iterator[list[str]]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     networks.add_published_option(parser)
-    print_table(["Job", "One thread", "The default", "Speed-up"], rows(parser.parse_args().published))
+    parser.add_argument("words", nargs="?", default="")
+    options = parser.parse_args()
+    print_table(["Job", "One thread", "The default", "Speed-up"], rows(options.published, options.words))

@@ -1,6 +1,7 @@
 """Time to a true error of 1e-4 in the SCGF, set-up included: guided cloning, plain cloning and `eigsh`.
 
-python -m benchmarks.time_to_accuracy [--published FOLDER]. The network is built before any clock starts.
+python -m benchmarks.time_to_accuracy [plain] [lanczos] [--published FOLDER]
+The network is built before any clock starts.
 """
 
 import argparse
@@ -21,7 +22,7 @@ from benchmarks.common import PLAIN, degree_problem, print_table
 Answer = TypeVar("Answer")
 ACCURACY = 1e-4
 SEEDS = range(1, 6)
-PATIENCE = 120  # plain cloning is given up once one run takes this many times the guided one
+PATIENCE = 60  # plain cloning is given up once one run takes this many times the guided one
 
 
 def timed(work: Callable[[], Answer]) -> tuple[Answer, float]:
@@ -30,7 +31,7 @@ def timed(work: Callable[[], Answer]) -> tuple[Answer, float]:
 
 
 def guided(problem: rw.Problem, tilt: dict[str, float], truth: float, seed: int = 1) -> tuple[float, float]:
-    """The time and error of a run that sizes itself, with its means, bounds and verdict."""
+    """The time of a run that sizes itself, with its means, bounds and verdict; and its distance from `truth`."""
     estimate, taken = timed(partial(rw.clone, problem, tilt, tolerance=ACCURACY, fluxes=False, seed=seed, threads=1))
     assert estimate.verdict == "reliable" and abs(estimate.scgf - truth) <= ACCURACY, estimate
     return taken, abs(estimate.scgf - truth)
@@ -74,34 +75,33 @@ def against_plain(published: Path | None) -> Iterator[list[str]]:
         yield [name, f"{taken:.2f} s", f"{error:.0e}", f"{plain_taken:.0f} s", outcome, ratio]
 
 
-def lanczos(network: rw.Network, s: float, tolerance: float) -> float:
+def lanczos(network: rw.Network, s: float) -> float:
     """The walk is reversible, so W is similar to a symmetric matrix."""
     root = np.exp(-s * network.degrees / 2) / np.sqrt(network.degrees)
     matrix = csr_array((root[network.tails] * root[network.heads], network.heads, network.offsets))
     start = np.ones(network.nodes)
-    return float(np.log(eigsh(matrix, 1, which="LA", tol=tolerance, v0=start, return_eigenvectors=False)[0]))
+    return float(np.log(eigsh(matrix, 1, which="LA", tol=ACCURACY, v0=start, return_eigenvectors=False)[0]))
 
 
 def against_lanczos() -> Iterator[list[str]]:
     for nodes, mean_degree, tilts in ((1000, 3, [1]), (100_000, 3, [1]), (10**6, 6, [-0.05]), (10**6, 3, [-1, 1])):
         problem = degree_problem(nodes, mean_degree)
         for s in tilts:
-            truth, fine = timed(partial(lanczos, problem.network, s, 1e-8))
-            rough_answer, rough = timed(partial(lanczos, problem.network, s, 1e-4))
-            taken, error = guided(problem, {"k": s}, truth)
-            times = [
-                f"{taken:.2f} s ({error:.0e})",
-                f"{fine:.2f} s",
-                f"{rough:.2f} s ({abs(rough_answer - truth):.0e})",
-            ]
-            yield [f"{nodes:.0e}", str(mean_degree), str(s), *times, f"{fine / taken:.2f}×"]
+            answer, theirs = timed(partial(lanczos, problem.network, s))
+            ours, difference = guided(problem, {"k": s}, answer)
+            times = f"{ours:.2f} s", f"{theirs:.2f} s", f"{difference:.0e}", f"{theirs / ours:.2f}×"
+            yield [f"{nodes:.0e}", str(mean_degree), str(s), *times]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     networks.add_published_option(parser)
-    published = parser.parse_args().published
+    parser.add_argument("parts", nargs="*", default=["plain", "lanczos"])
+    options = parser.parse_args()
     rw.clone(degree_problem(100, 3), {"k": 1}, seed=1)  # loads the kernels
-    print_table(["Case", "Guided", "Its error", "Plain", "Its error", "Guided is faster by"], against_plain(published))
-    header = ["Nodes", "Mean degree", "s", "Guided (error)", "`eigsh` to 1e-8", "`eigsh` to 1e-4 (error)"]
-    print_table([*header, "`eigsh` to 1e-8 over guided"], against_lanczos())
+    tables = {
+        "plain": (["Case", "Guided", "Its error", "Plain", "Its error"], against_plain(options.published)),
+        "lanczos": (["Nodes", "Mean degree", "s", "Guided", "`eigsh`", "They differ by"], against_lanczos()),
+    }
+    for part in options.parts:
+        print_table([*tables[part][0], "Guided is faster by"], tables[part][1])
