@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cloning.runtime.primitives import Floats, Indices, keep_loops_plain, random_word, vector_exp
+from cloning.runtime.primitives import Floats, Indices, keep_loops_plain, random_word, signed, vector_exp
 from rarewalk_kernels import kernel
 
 Integers = NDArray[np.int64]
@@ -135,7 +135,7 @@ def _share_out(
 ) -> tuple[float, float]:
     keep_loops_plain()
     # With a literal 0, numba would compile `_beyond_least` three times.
-    highest, walkers, occupied = -math.inf, np.int64(0), np.int64(0)
+    highest, walkers, occupied = -math.inf, signed(0), signed(0)
     for top in tops:
         highest = max(highest, top)
     for stratum in range(len(tops)):
