@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cloning.runtime.primitives import Floats, derive_key, keep_loops_plain, random_uniform
+from cloning.runtime.primitives import Floats, Indices, derive_key, keep_loops_plain, random_uniform
 from cloning.stored.operator import Operator, greatest_degree, row_weights
 from cloning.stored.starts import Start
 from cloning.stored.sweeps import DAMPING_PERIOD
@@ -32,8 +32,14 @@ def find_core(operator: Operator, gauge: Floats, node: int, steps: int) -> int:
 
 def settle(operator: Operator, gauge: Floats, core: int, links: int, sweeps: int, level: float, gap: float) -> Patch:
     """Spread weight from `core` over about `links` links around it, until the floor is within `gap` of `level`."""
-    nodes, offsets, heads, weights = _ball(operator, gauge, core, links, level)
-    law, least_ratio = _spread(offsets, heads, weights, sweeps, math.exp(-gap))
+    # Arrays are made here, since numba would compile the making of each kind.
+    row = np.empty(greatest_degree(operator.offsets))
+    place, nodes = np.zeros(operator.nodes, np.uint32), np.empty(min(operator.nodes, links + 1), np.int32)
+    room = min(operator.links, links + len(row))
+    offsets, heads, weights = np.zeros(len(nodes) + 1, np.int64), np.empty(room, np.uint32), np.empty(room)
+    found = _ball(operator, gauge, core, links, level, row, place, nodes, offsets, heads, weights)
+    nodes, law = nodes[:found], np.zeros(found)
+    least_ratio = _spread(offsets, heads, weights, sweeps, math.exp(-gap), law, np.zeros(found))
     return Patch(level + math.log(least_ratio) if least_ratio > 0 else -math.inf, Start(nodes, law))
 
 
@@ -53,12 +59,23 @@ def _wander(operator: Operator, gauge: Floats, node: int, steps: int, key: np.ui
 
 @kernel
 def _ball(
-    operator: Operator, gauge: Floats, core: int, links: int, level: float
-) -> tuple[NDArray[np.int32], NDArray[np.int64], NDArray[np.uint32], Floats]:
-    """The nodes nearest to `core`, which comes first, and W / exp(level) among them in the gauge."""
+    operator: Operator,
+    gauge: Floats,
+    core: int,
+    links: int,
+    level: float,
+    row: Floats,
+    place: Indices,
+    nodes: NDArray[np.int32],
+    offsets: NDArray[np.int64],
+    heads: Indices,
+    weights: Floats,
+) -> int:
+    """Fill in the nodes nearest to `core`, which comes first, and W / exp(level) among them in the gauge.
+
+    Returns their number. Each one's `place` among them is counted from 1.
+    """
     keep_loops_plain()
-    place = np.zeros(len(gauge), np.uint32)  # counted from 1
-    nodes = np.empty(min(len(gauge), links + 1), np.int32)
     nodes[0], place[core] = core, 1
     found, searched = 1, 0
     held = operator.offsets[core + 1] - operator.offsets[core]
@@ -71,8 +88,6 @@ def _ball(
                 place[head] = found
                 held += operator.offsets[head + 1] - operator.offsets[head]
         searched += 1
-    offsets, heads, weights = np.zeros(found + 1, np.int64), np.empty(held, np.uint32), np.empty(held)
-    row = np.empty(greatest_degree(operator.offsets))
     filled = 0
     for index in range(found):
         total, log_ratio = row_weights(operator, gauge, int(np.int64(nodes[index])), row)
@@ -83,15 +98,14 @@ def _ball(
                 heads[filled], weights[filled] = place[operator.heads[link]] - 1, row[link - first] * factor
                 filled += 1
         offsets[index + 1] = filled
-    return nodes[:found], offsets, heads, weights
+    return found
 
 
 @kernel
 def _spread(
-    offsets: NDArray[np.int64], heads: NDArray[np.uint32], weights: Floats, sweeps: int, enough: float
-) -> tuple[Floats, float]:
+    offsets: NDArray[np.int64], heads: Indices, weights: Floats, sweeps: int, enough: float, law: Floats, pushed: Floats
+) -> float:
     keep_loops_plain()
-    law, pushed = np.zeros(len(offsets) - 1), np.zeros(len(offsets) - 1)
     law[0] = 1.0
     best = 0.0
     for sweep in range(1, sweeps + 1):
@@ -117,4 +131,4 @@ def _spread(
             pushed[node] = 0.0
         if best >= enough:
             break
-    return law, best
+    return best
