@@ -208,11 +208,13 @@ def test_every_point_of_a_scan_is_in_one_stretch_and_ranks_have_several_to_share
 
 def test_the_second_rank_writes_the_report_and_the_first_speaks_of_it():
     script = """
+        os.sched_getaffinity = lambda _: range(2)
         status = main("compare run.toml --out out".split())
-        assert ("matplotlib" in sys.modules) == (rank == 1)
+        assert ("matplotlib" in sys.modules) == (rank == 1 and sys.platform != "linux")  # a fork drew
         if rank == 1:
             Path("out/report.html").write_text("mine")
         assert main("compare run.toml --out out --resume".split()) == status
+        assert ("matplotlib" in sys.modules) == (rank == 1)  # MPI had started, so there was none
         import rarewalk.report
         from rarewalk.errors import InputError
         def refuse(*_):
