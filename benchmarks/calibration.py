@@ -3,6 +3,7 @@
 python -m benchmarks.calibration [--seeds N] [--published FOLDER] runs chosen problems, in hard settings too.
 python -m benchmarks.calibration --random N [--first K] runs random ones at default settings.
 python -m benchmarks.calibration --barriers N [--first K] runs random processes with classes, transitions and cascades.
+python -m benchmarks.calibration --large N [--first K] runs random processes on hundreds or thousands of nodes.
 Under mpirun, ranks share the work.
 """
 
@@ -18,7 +19,8 @@ import rarewalk as rw
 from benchmarks.calibration_cases import Case, lifelike_cases, made_cases, never_stored_cases
 from benchmarks.common import print_table
 from benchmarks.networks import add_published_option
-from benchmarks.random_barriers import random_barrier
+from benchmarks.random_barriers import Known, random_barrier
+from benchmarks.random_large import random_large
 from benchmarks.random_problems import KINDS
 from cloning.runtime.ranks import Ranks
 
@@ -72,12 +74,13 @@ def default_trials(kind: str, numbers: range) -> Iterator[Trial]:
             yield judged((kind, f"{kind} {number}", "random", "default"), rw.clone(problem, tilt, seed=number), exact)
 
 
-def barrier_trials(numbers: range) -> Iterator[Trial]:
+def known_trials(draw: Callable[[int], Known], numbers: range) -> Iterator[Trial]:
     """Likewise."""
     for number in numbers:
-        known = random_barrier(number)
+        known = draw(number)
         ask: Any = partial(rw.clone_horizon, duration=known.duration) if known.duration else rw.clone
-        answer, group = ask(known.problem, known.tilt, seed=number), (known.family, str(number), "random", "default")
+        answer = ask(known.problem, known.tilt, seed=number, **known.settings)
+        group = known.family, str(number), "random", "default"
         if answer.verdict != "reliable":
             yield Trial(*group, answer.walker_steps, False, 0.0, [], [], [], [])
             continue
@@ -134,14 +137,16 @@ def main() -> None:
     parser.add_argument("--by-case", action="store_true", help="a row for each case, tilt and mode")
     parser.add_argument("--random", type=int, metavar="N", help="N random problems of each kind, at default settings")
     parser.add_argument("--barriers", type=int, metavar="N", help="N random processes with barriers, likewise")
+    parser.add_argument("--large", type=int, metavar="N", help="N random processes on up to 4,000 nodes")
     parser.add_argument("--first", type=int, default=1, help="the number of the first random problem")
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS), help="of random problems")
     arguments = parser.parse_args()
     from mpi4py import MPI
 
     ranks = Ranks(MPI.COMM_WORLD)
-    if arguments.barriers:
-        mine = barrier_trials(range(arguments.first + ranks.rank, arguments.first + arguments.barriers, ranks.size))
+    if count := arguments.barriers or arguments.large:
+        draw = random_barrier if arguments.barriers else random_large
+        mine = known_trials(draw, range(arguments.first + ranks.rank, arguments.first + count, ranks.size))
         groups = [["family"]]
     elif arguments.random:
         numbers = range(arguments.first + ranks.rank, arguments.first + arguments.random, ranks.size)

@@ -5,7 +5,8 @@ A fifth are horizons, and a third are placed where the variance of the tilted ob
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -39,6 +40,7 @@ class Known(NamedTuple):
     duration: float | None
     scgf: float
     mean: dict[str, float]
+    settings: Mapping[str, float] = MappingProxyType({})
 
 
 def random_barrier(number: int) -> Known:
@@ -64,7 +66,11 @@ def _drawn(random: np.random.Generator, is_lumped: bool, is_horizon: bool, at_pe
         return None
     counted = random.permutation(len(reactions))[: random.integers(1, len(reactions) + 1)].tolist()
     watched = int(random.integers(states))
-    network = rw.generate("complete", nodes=nodes) if is_lumped else random_network(random, nodes)
+    network = (
+        rw.generate("complete", nodes=nodes)
+        if is_lumped
+        else rw.from_networkx(random_graph(random, nodes), weight="weight")
+    )
     rules = {f"rule-{place}": rule_of(reaction) for place, reaction in enumerate(reactions)}
     process = rw.Process(
         network, list(_STATES[:states]), rules, start=dict(zip(_STATES, start, strict=False)), survival=True
@@ -151,8 +157,8 @@ def rule_of(reaction: Reaction) -> rw.Rule:
     return rw.Rule(before[0], after[0], list(reaction.rates), counting=_STATES[reaction.counting])
 
 
-def random_network(random: np.random.Generator, nodes: int) -> rw.Network:
+def random_graph(random: np.random.Generator, nodes: int) -> nx.Graph:
     graph = _GRAPHS[random.integers(len(_GRAPHS))](nodes, int(random.integers(1 << 30)))
     spread = 0.8 * (random.random() < 0.4)
     nx.set_edge_attributes(graph, {link: math.exp(spread * random.normal()) for link in graph.edges}, "weight")
-    return rw.from_networkx(graph, weight="weight")
+    return graph

@@ -111,6 +111,15 @@ class Process:
         """Whether a walker is so dear that work must be spent with care, and a chart is a last resort."""
         return self.nodes > _MANY_NODES
 
+    @cached_property
+    def is_free(self) -> bool:
+        """Whether node rules alone take any node from any state to any other."""
+        leads = np.eye(self.states, dtype=bool)
+        for rule in self.rules:
+            if not rule.on_links and rule.strength.all() and rule.rates.all() and rule.sealed is None:
+                leads[rule.before[0], rule.after[0]] = True
+        return bool(np.linalg.matrix_power(leads, self.states).all())
+
     @property
     def is_sealed(self) -> bool:
         return any(rule.sealed is not None for rule in self.rules)

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import dijkstra
 
+from cloning.process.louvain import louvain
 from cloning.process.process import Process
 
 _MOST_REGIONS, _MOST_LEAK, _LEAST_DEGREE = 8, 0.15, 3  # a community's links lead out of it no more often than that
-_MOST_LINKS_FOR_REGIONS = 300_000
 _found: WeakKeyDictionary[Process, list[NDArray[np.bool_]]] = WeakKeyDictionary()  # each tilt asks again
 
 
@@ -26,20 +26,18 @@ def sublattices(process: Process) -> NDArray[np.int64] | None:
 def communities(process: Process) -> list[NDArray[np.bool_]]:
     """Communities so loosely joined to the rest that each could be in a phase of its own."""
     if process not in _found:
-        _found[process] = _louvain(process)
+        _found[process] = _loosely_joined(process)
     return _found[process]
 
 
-def _louvain(process: Process) -> list[NDArray[np.bool_]]:
+def _loosely_joined(process: Process) -> list[NDArray[np.bool_]]:
     pattern = process.neighbourhood.pattern
-    if not _LEAST_DEGREE * process.nodes <= pattern.nnz <= _MOST_LINKS_FOR_REGIONS:
+    if pattern.nnz < _LEAST_DEGREE * process.nodes or not process.weights.any():
         return []
-    import networkx
-
     weights = pattern.astype(np.float64)
     weights.data = process.neighbourhood.out_and_in(process.weights).sum(axis=0)
-    found = networkx.community.louvain_communities(networkx.from_scipy_sparse_array(weights), seed=0)
-    masks = [np.isin(np.arange(process.nodes), list(nodes)) for nodes in sorted(found, key=len)[::-1][:_MOST_REGIONS]]
+    numbers = louvain(weights)
+    masks = [numbers == number for number in np.argsort(-np.bincount(numbers), kind="stable")[:_MOST_REGIONS]]
     return [mask for mask in masks if 0 < mask.sum() < len(mask) and _leak(weights, mask) <= _MOST_LEAK]
 
 

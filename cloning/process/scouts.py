@@ -17,7 +17,7 @@ from cloning.process.records import BLOCK_BITS, ESCAPE, POTENTIAL, Tables, Walke
 from cloning.runtime.primitives import Floats, Indices, Words, keep_loops_plain, random_uniform, random_word
 from rarewalk_kernels import kernel
 
-_MOVES_PER_NODE, _FEWEST_MOVES = 60, 12_000
+_MOVES_PER_NODE, _FREE_MOVES_PER_NODE, _FEWEST_MOVES = 60, 20, 12_000  # the second where no rule stands in the way
 _GUESSES = 64
 _PACKS_PER_REBUILD = 32  # in cost
 _COOLING = 100.0  # the ratio of the first temperature to the last
@@ -69,7 +69,8 @@ def climb(process: Process, tables: Tables, objective: Objective, start: Words, 
 
     `tables` are those without a guide.
     """
-    words, moves = start.copy(), max(_FEWEST_MOVES, _MOVES_PER_NODE * process.nodes)
+    per_node = _FREE_MOVES_PER_NODE if objective.ignores_rules and process.is_free else _MOVES_PER_NODE
+    words, moves = start.copy(), max(_FEWEST_MOVES, per_node * process.nodes)
     annealing = _Annealing(objective, np.flatnonzero(tables.channels.rate).astype(np.uint32), moves, key)
     walker, quota, cursor = new_walker(tables), quota_for(tables), _Cursor()
     while cursor.move < moves and len(annealing.real):

@@ -64,6 +64,10 @@ class Seeds:
     def _best_within_reach(self, objective: Objective, start: Words) -> Words:
         """Constrained rules can wall a scout in, as in the East model. So one that ignores them goes too, and its find
         is kept if moves made backwards lead from there to a start."""
+        if self._process.is_free and len(objective.preferences):
+            return self._process.packed(objective.preferences.argmax(axis=1).astype(np.uint8)[np.newaxis])
+        if self._process.is_free:
+            return self._climb(objective._replace(ignores_rules=True), start)
         lawful = self._climb(objective, start)
         if not self._process.count_changes.any() or self._process.is_sealed:
             return lawful

@@ -16,7 +16,7 @@ from cloning.process.process import Process
 AMPLE = Sizes(walkers=128, lag=2, spare=4e6)
 """The lag is in correlation times."""
 
-_LARGE = AMPLE._replace(spare=1e6)
+_LARGE = AMPLE._replace(spare=5e5)
 _FIRST_ROUND = 512  # the correlation times of a walker, in all its replicas
 _SLIGHT = 0.01  # the spread for each event, above which the series may not converge
 _LOOSE, _HOPELESS = 0.3, 3.0  # the spread in a correlation time, for a small population and for any

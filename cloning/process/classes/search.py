@@ -187,12 +187,7 @@ class ClassSearch:
 
 
 def has_classes(process: Process) -> bool:
-    """False if node rules alone take any node from any state to any other."""
-    leads = np.eye(process.states, dtype=bool)
-    for rule in process.rules:
-        if not rule.on_links and rule.strength.all() and rule.rates.all():
-            leads[rule.before[0], rule.after[0]] = True
-    return process.states <= MOST_STATES and not np.linalg.matrix_power(leads, process.states).all()
+    return process.states <= MOST_STATES and not process.is_free
 
 
 def _shut(tables: Tables, is_open: np.ndarray) -> Tables:

@@ -31,6 +31,7 @@ GROUPS, GROUP_WALKERS, FEW_IN_GROUP = 4, 32, 8
 _FEWEST_SNAPSHOTS, _MOST_SNAPSHOTS, _SAMPLES_PER_COEFFICIENT = 12, 48, 12
 _EVENTS_PER_NODE, _FEWEST_EVENTS = 0.5, 6  # between two snapshots
 _WIDEST_SPREAD = 1.0  # of the log weights between two snapshots, and before the walkers are thinned
+_BRIEF = 1 / 8  # in the process's own time
 _ROUNDING = 1e-18  # a variance of the log weights that is none
 _FEW_CHANNELS = 12  # with so few open, one jump changes much, and the next few are looked at too
 _MOST_GAIN = 1.5  # spread rates
@@ -112,7 +113,9 @@ class Sample:
     def next_gap(self) -> float:
         nodes = self.ansatz.tilted.process.nodes
         by_events = max(_FEWEST_EVENTS, _EVENTS_PER_NODE * nodes) / self.pace
-        return min(max(by_events, self.gap * (self.last_correlation > 0)), self.widest_gap)
+        # In a large process the weights part in less time than a node takes to change, and a seed would never settle.
+        widest = max(self.widest_gap, min(4 * self.gap, _BRIEF) * self.ansatz.tilted.process.is_large)
+        return min(max(by_events, self.gap * (self.last_correlation > 0)), widest)
 
     def lies_near(self, traits: Floats, deviations: float) -> bool:
         """Whether the means of its own traits and of these differ by no more than so many summed deviations."""

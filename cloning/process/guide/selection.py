@@ -194,7 +194,9 @@ class Learner:
             noise = latest.ansatz.size / (latest.exposure / latest.correlation_time)
             is_settled = latest.gain <= (_SETTLED + noise) * latest.spread_rate
             is_settled = is_settled or not self._is_worth(latest, self._iteration_cost(latest.ansatz, latest))
-            drifting = (drifting + 1) * (latest.gain > _DRIFTING * latest.spread_rate)
+            # The promises of a large process are always great, so its seeds are followed for as long as they climb.
+            is_climbing = self.tilted.process.is_large and latest.mean > before.mean + latest.error / 4
+            drifting = (drifting + 1) * (latest.gain > _DRIFTING * latest.spread_rate and not is_climbing)
             if latest.rate * latest.exposure < FEWEST_EVENTS_SEEN or drifting == _ITERATIONS:
                 return
             is_settled = is_settled and latest.lies_near(before.traits, _AT_REST)
