@@ -16,7 +16,7 @@ from cloning.process.process import Process
 AMPLE = Sizes(walkers=128, lag=2, spare=4e6)
 """The lag is in correlation times."""
 
-_LARGE = AMPLE._replace(spare=5e5)
+_SPARE, _SPARE_PER_NODE = 5e5, 500  # events of a large process, which cost little beside its search
 _FIRST_ROUND = 512  # the correlation times of a walker, in all its replicas
 _SLIGHT = 0.01  # the spread for each event, above which the series may not converge
 _LOOSE, _HOPELESS = 0.3, 3.0  # the spread in a correlation time, for a small population and for any
@@ -27,11 +27,12 @@ def first_sizes(process: Process, spread_rate: float, pace: float, time: float, 
     """`time` is the correlation time of the local rate."""
     if not process.is_large or spread_rate > _SLIGHT * pace:
         return AMPLE
+    large = AMPLE._replace(spare=max(_SPARE, _SPARE_PER_NODE * process.nodes))
     if spread_rate * time < _LOOSE:
-        walkers = max(spread_rate / 2 / (_SHARE * goal + 1e-300), _LARGE.spare / (_FIRST_ROUND * pace * time))
-        return _LARGE._replace(walkers=math.ceil(min(walkers, AMPLE.walkers)), needs_no_ancestors=math.inf)
+        walkers = max(spread_rate / 2 / (_SHARE * goal + 1e-300), large.spare / (_FIRST_ROUND * pace * time))
+        return large._replace(walkers=math.ceil(min(walkers, AMPLE.walkers)), needs_no_ancestors=math.inf)
     if spread_rate / 2 < goal or spread_rate * time > _HOPELESS:
-        return _LARGE._replace(walkers=1, needs_no_ancestors=1)
+        return large._replace(walkers=1, needs_no_ancestors=1)
     return AMPLE
 
 

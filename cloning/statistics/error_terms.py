@@ -39,8 +39,9 @@ class SlowMode(NamedTuple):
     fading: Floats
 
 
-def slow_mode(lineages: Lineages, spread_rate: float, span: float) -> SlowMode:
-    sigma = math.sqrt(min(1.0, max(spread_rate, 0.0) * _LONGEST_MODE * span / 2))
+def slow_mode(lineages: Lineages, spread_rate: float, span: float, keeps_ancestors: bool = True) -> SlowMode:
+    """No ancestors would survive a σ above 1."""
+    sigma = math.sqrt(min(1.0 if keeps_ancestors else math.inf, max(spread_rate, 0.0) * _LONGEST_MODE * span / 2))
     return SlowMode(sigma, np.minimum(1.0, lineages.third / np.maximum(lineages.second, 1e-300)))
 
 

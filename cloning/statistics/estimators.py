@@ -46,7 +46,7 @@ class LongTimeAssessment(Assessment):
         self.value = series.quantities.mean + self.correction
         self.value[0] += self.level
         self.goal = goal_of(self.value, settings, setup)
-        mode = error_terms.slow_mode(lineages, 2 * plan.walkers * self.correction[0], series.span)
+        mode = error_terms.slow_mode(lineages, 2 * plan.walkers * self.correction[0], series.span, self.needs_ancestors)
         terms = (
             error_terms.noise(series),
             error_terms.finite_population(self.correction),

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy.stats import chisquare
 
 from cloning.population.mover import Propagation, WalkerLayout
-from cloning.runtime.primitives import derive_key, vector_exp
 from cloning.runtime.alias import pair_off
+from cloning.runtime.primitives import derive_key, vector_exp
 from cloning.stored.alias_tables import LINK_BITS, Tables
 from cloning.stored.mover import StoredMover
 from cloning.stored.starts import uniforms

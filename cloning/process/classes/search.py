@@ -12,8 +12,9 @@ from itertools import count
 import numpy as np
 
 from cloning.learnt.chart.guide import paces_of
-from cloning.learnt.chart.survey import drawn, key_from, some_jumps
+from cloning.learnt.chart.survey import drawn, key_from, some_jumps, surveyed
 from cloning.population.population import Population
+from cloning.process.chart.guide import CountGrid, ProcessGuide
 from cloning.process.classes.sealing import MOST_STATES, Sealer
 from cloning.process.guide.ansatz import Ansatz
 from cloning.process.mover import ProcessMover, from_pool
@@ -78,6 +79,8 @@ class ClassSearch:
         is_plain = len(first) == 1 and not first[0].is_sealed
         # A large start that can undo every jump is left to the search for phases.
         is_whole = (is_plain and self._is_large) or self._explore(starts)
+        if not self._is_large:
+            self._meet_best_of_survey(starts)
         if len(self._found) == 1 and is_plain:
             return {"members": starts[:, :0], "most": np.empty(0), "is_settled": np.empty(0, bool)}
         running = self._running()
@@ -114,6 +117,22 @@ class ClassSearch:
             barren = 0 if self._meet(*self._wandered(known), done + 1) else barren + 1
         return False
 
+    def _meet_best_of_survey(self, starts: Words) -> None:
+        """A class that needs just the right counts is seldom met by chance, so all the counts are surveyed.
+
+        The configurations that lose least weight, and those that gain most, are taken from different counts.
+        """
+        grid = CountGrid(self._plain.tilted)
+        survey = surveyed(ProcessGuide(self._plain, np.zeros(1), grid, np.empty(0)), starts, self._random)
+        seen, points = self._seeds.look_at(survey), grid.points_of(survey)
+        for promise in (-seen.escape - seen.potential, seen.local_rate):
+            order = np.argsort(np.where(seen.escape > 0, -promise, np.inf), kind="stable")
+            best = order[np.sort(np.unique(points[order], return_index=True)[1])[:_FINALISTS]]
+            self._meet(survey[:, best], np.repeat(starts[:, :1], len(best), axis=1), 0)
+            for signature in self.sealer.classify(survey[:, best]).signatures.tolist() * (len(self._found) > 1):
+                if signature in self._found and not self._found[signature].is_tried:
+                    self._try(self._found[signature], 0)
+
     def _wandered(self, known: list[_Class]) -> tuple[Words, Words]:
         """A third each: from the better classes, from the starts that led to those but slightly changed, and afresh."""
         random, third = self._random, self._wanderers // 3 + 1
@@ -140,15 +159,19 @@ class ClassSearch:
 
     def _meet(self, words: Words, origins: Words, done: int) -> bool:
         """Returns whether any class was new."""
-        seen, before = self._seeds.look_at(words), len(self._found)
+        seen, is_new = self._seeds.look_at(words), False
         for column, (signature, is_active, is_sealed) in enumerate(zip(*self.sealer.classify(words), strict=True)):
-            if seen.escape[column] and int(signature) not in self._found:
+            # The rules do not show every jump that cannot be undone, so a class may have parts that its member missed.
+            known, diagonal = self._found.get(int(signature)), -float(seen.escape[column] + seen.potential[column])
+            is_better = known and known.is_tried and known.is_active and diagonal > known.growth + known.error
+            if seen.escape[column] and (not known or is_better):
                 new = self._found[int(signature)] = _Class(
                     words[:, column], origins[:, column], done, is_active, is_sealed
                 )
+                is_new = True
                 if not is_active:
-                    new.growth, new.error = -float(seen.escape[column] + seen.potential[column]), 0.0
-        return len(self._found) > before
+                    new.growth, new.error = diagonal, 0.0
+        return is_new
 
     def _running(self) -> list[_Class]:
         """The best first. Of frozen classes that tie, only one for each escape rate, which stands for its means."""
@@ -168,6 +191,7 @@ class ClassSearch:
         tables, wandering = (_shut(each, is_open) for each in (self._tables, self._levelled))
         jumps = some_jumps(self._process.nodes, 2 * walkers, random)
         pool = wander(wandering, np.repeat(member, 2 * walkers, axis=1), jumps, key_from(random), WHIM)
+        pool[:, -1:] = member
         seen = self._seeds.look_at(pool, tables)
         diagonal = -seen.escape - seen.potential
         pool[:, : walkers // 4] = pool[:, np.argsort(-diagonal, kind="stable")[: walkers // 4]]

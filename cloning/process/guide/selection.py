@@ -110,6 +110,10 @@ class Learner:
         for latest in self._fit(best):
             yield latest, False
         yield (best := latest), True
+        if not self._suffices(best) and (more := self._with_enough_walkers(best)) is not best:
+            for latest in self._fit(more):
+                yield latest, False
+            yield (best := latest), True
         failures = 0
         for number in count(len(self.kept_in(best.ansatz))):
             if failures == _MOST_FAILURES or self._suffices(best) or not (families := self._candidate(number)):
@@ -133,8 +137,9 @@ class Learner:
 
     def _with_enough_walkers(self, latest: Sample) -> Sample:
         """A large process starts with few, and has more only where the run would cost more than they do."""
-        if self.pays(latest, _ITERATIONS * self._iteration_cost(latest.ansatz, latest)):
-            return replace(latest, words=np.repeat(latest.words, max(1, _FULL // latest.words.shape[1]), axis=1))
+        times = _FULL // latest.words.shape[1]
+        if times > 1 and self.pays(latest, _ITERATIONS * self._iteration_cost(latest.ansatz, latest)):
+            return replace(latest, words=np.repeat(latest.words, times, axis=1))
         return latest
 
     def polished(self, best: Sample) -> Sample:

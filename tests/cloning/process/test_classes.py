@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import rarewalk as rw
-from benchmarks.random_barriers import random_network, random_reactions, rule_of
+from benchmarks.random_barriers import random_graph, random_reactions, rule_of
 from cloning.process.classes.sealing import Sealer
 from cloning.process.tilting import tilted
 from rarewalk.answers.chains.process import engine_process
@@ -35,7 +35,13 @@ def jumps_of(laid, states):
 def test_a_class_has_one_signature_and_loses_none_of_its_own_jumps(seed):
     random = np.random.default_rng(seed)
     rules = {str(place): rule_of(each) for place, each in enumerate(random_reactions(random, 3, 3)[:4])}
-    process = rw.Process(random_network(random, 5), list("abc"), rules, start={"a": 2, "b": 2, "c": 1}, survival=True)
+    process = rw.Process(
+        rw.from_networkx(random_graph(random, 5), weight="weight"),
+        list("abc"),
+        rules,
+        start={"a": 2, "b": 2, "c": 1},
+        survival=True,
+    )
     laid = tilted(engine_process(rw.Problem(process)), np.empty(0))
     sealer, graph, jumps = Sealer(laid), nx.DiGraph(), {}
     for states in product(range(3), repeat=5):
@@ -78,3 +84,17 @@ def test_the_best_of_very_many_unlike_classes_is_not_claimed():
         problem, {"ill": 0.0}, seed=1, budget=10**6, tolerance=0.05, walkers=32, steps=64, lag=2, fluxes=False
     )
     assert estimate.verdict == "unreliable" and "lower bound" in estimate.reason
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_configuration_that_is_left_for_good_is_found_though_the_rules_do_not_show_that(seed):
+    """Two b's become c's and never come back, but a third b would bring them back. They wait longest, and so win."""
+    rules = {
+        "spread": rw.Rule(["a", "c"], ["a", "a"], 0.04),
+        "lose": rw.Rule(["b", "b"], ["c", "c"], 0.02),
+        "copy": rw.Rule(["b", "c"], ["b", "b"], 0.02),
+        "convert": rw.Rule("c", "a", [0.05, 0.05, 0.05, 1.0], counting="a"),
+    }
+    process = rw.Process(rw.generate("complete", nodes=17), list("abc"), rules, start={"b": 1, "c": 16}, survival=True)
+    estimate = rw.clone(rw.Problem(process, {"k": rw.occupation("a")}), {"k": -0.35}, seed=seed)
+    assert estimate.verdict == "reliable" and estimate.scgf == pytest.approx(15 * 0.35 - 2 * 0.02, abs=1e-4)
