@@ -96,11 +96,10 @@ class ProcessMover:
         move = Move(
             key, clock, first, duration, self.level / self.step, self.knows_scgf, patience, self.is_rough, roles
         )
-        laid_out = self.thinned or (self.tables, None)
+        (tables, thinning), walker = self.thinned or (self.tables, None), self._walker
         while cursor.column < len(log_weights):
-            cursor = Cursor(
-                *run_events(*laid_out, self._walker, move, words, sums, log_weights, log, self._quota, cursor)
-            )
+            reached = run_events(tables, thinning, walker, move, words, sums, log_weights, log, self._quota, cursor)
+            cursor = Cursor(*reached)
         if not self.tilted.process.survival and log_weights.min(initial=0) == DEAD:
             raise dead_end()
         return cursor.events

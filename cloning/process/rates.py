@@ -378,10 +378,11 @@ def _sum_all(tables: Tables, walker: Walker) -> None:
 @hot
 def update_rule_factors(tables: Tables, walker: Walker) -> None:
     keep_loops_plain()
-    factors = tables.count_factors
+    factors, changed = tables.count_factors, tables.channels.changed_tallies
     for rule in range(len(factors) * (factors.shape[2] > 0)):
         factor = 1.0
-        for tally in range(factors.shape[1]):
+        for place in range(changed.shape[1]):
+            tally = changed[rule, place]
             factor *= factors[rule, tally, walker.counts[tally]]
         walker.rule_factors[rule] = factor
     chart = tables.chart

@@ -44,6 +44,7 @@ class Channels(NamedTuple):
     group_rule: by group, its rule. Where the guide counts by region, a rule counts once for each pair of regions.
     after: by rule, the new states of the tail and the head.
     increments: by channel, what its firing adds to each of the `counted` observables.
+    changed_tallies: by rule, those of `Tables` that a firing changes, and others to fill the row.
     """
 
     tail: Indices
@@ -58,6 +59,7 @@ class Channels(NamedTuple):
     after: States
     counted: Indices
     increments: Floats
+    changed_tallies: Indices
 
 
 class Rows(NamedTuple):

@@ -19,7 +19,7 @@ from cloning.process.records import ESCAPE, FUNCTIONS, States, Tables, Walker, c
 from cloning.process.tilting import TiltedProcess, integrands_of
 from cloning.process.vectors import load_functions, only_if, store
 from cloning.runtime.alias import pair_off
-from cloning.runtime.primitives import Floats, Indices, aligned, keep_loops_plain, random_word, unsigned
+from cloning.runtime.primitives import Floats, Indices, aligned, keep_loops_plain, random_word, signed, unsigned
 
 _THRESHOLD, _OTHER, _TAIL, _HEAD = range(4)
 _HALF = unsigned(32)
@@ -73,7 +73,7 @@ class ThinningLayout:
             shares, (other, queue) = rates[real[own]], np.empty((2, own.stop - own.start), np.int64)
             by_site, totals[number] = np.bincount(tilted.site[real[own]], shares, len(rule.strength)), shares.sum()
             if rule.on_links:
-                both = around.out_and_in(rule.strength * rule.rates[0]), around.out_and_in(by_site)
+                both = around.out_and_in(rule.strength * rule.rates[0]), around.out_and_in(by_site.astype(np.float64))
                 on_links.append(np.stack(both, axis=2).swapaxes(0, 1))
             else:
                 on_nodes.append(by_site)
@@ -147,8 +147,8 @@ def thin(thinning: Thinning, walker: Walker, drawn: float, key: np.uint64) -> tu
         cell = first + ((word >> _HALF) * count >> _HALF)
         cell = cell if np.uint32(word) < cells[cell, _THRESHOLD] else unsigned(cells[cell, _OTHER])
         if (states[cells[cell, _TAIL]] == at_tail) & (states[cells[cell, _HEAD]] == at_head):
-            return rule, np.int64(cell), np.int64(attempt)
-    return rule, np.int64(-1), np.int64(count)
+            return rule, signed(cell), signed(attempt)
+    return rule, signed(-1), signed(count)
 
 
 @cold
@@ -162,7 +162,7 @@ def search(tables: Tables, thinning: Thinning, walker: Walker, rule: int, drawn:
         if is_open & (states[cells[cell, _HEAD]] == thinning.before[rule, 1]):
             left -= tables.channels.rate[thinning.channels[cell]]
             if left < 0:
-                return np.int64(cell)
+                return signed(cell)
     return -1
 
 
@@ -192,7 +192,7 @@ def fire(tables: Tables, thinning: Thinning, walker: Walker, rule: int, cell: in
 
 @hot
 def _step(state: int, old: int, new: int) -> int:
-    return np.int64(state == new) - np.int64(state == old)
+    return signed(state == new) - signed(state == old)
 
 
 @hot

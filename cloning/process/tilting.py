@@ -125,6 +125,9 @@ def tilted(process: Process, tilt: Floats, regions: Numbers | None = None) -> Ti
         np.array([(rule.after[0], rule.after[-1]) for rule in rules], np.uint8),
         np.array(counted, np.uint32),
         increments,
+        np.argsort(np.equal(changes, 0), kind="stable")[:, : np.count_nonzero(changes, axis=1).max()].astype(
+            np.uint32, order="C"
+        ),
     )
     integrands, entropy = integrands_of(process, tilt), _entropy(process, tilt, list(numbers), rule_rows)
     return TiltedProcess(process, tilt, channels, rows, integrands, rule_of, site, np.array(changes), entropy)

@@ -255,7 +255,7 @@ class Ansatz:
             offsets, partners = self._partners.indptr, self._partners.indices
             entries = np.unique(source * nodes + partner, return_inverse=True)[1]
         exponents = np.zeros((free, 2, free, len(partners)))
-        for a, b in np.ndindex(free, free):
+        for a, b in np.ndindex(free, free) if len(partners) else ():
             exponents[a, 0, b] = np.bincount(entries, np.append(values[:, a, b], values[:, b, a]), len(partners))
         exponents[:, 1] = -exponents[:, 0]
         factors = aligned(np.exp(exponents).reshape(2 * free, free, len(partners)))

@@ -162,7 +162,7 @@ def _inspect(
             for group in range(len(walker.groups)):
                 rule = channels.group_rule[group]
                 rate = walker.groups[group] * walker.rule_factors[rule]
-                if rate > 0:
+                if rate > 0 and layout.count_changes[rule, tally]:
                     for spline in range(basis.shape[2]):
                         after = basis[tally, count + layout.count_changes[rule, tally], spline]
                         drift[first + spline] += rate * (after - basis[tally, count, spline])

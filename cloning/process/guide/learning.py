@@ -102,8 +102,14 @@ class Sample:
 
     @property
     def correlation_time(self) -> float:
-        """Of the local rate, integrated; but no less than the time between events."""
-        return max(min(self.spread_rate / max(2 * self.variance, 1e-300), self.span), 1 / self.pace)
+        """Of the local rate, integrated; but no less than the time between events.
+
+        In a large process it is also no less than it takes to change some share of the nodes, or a good guide would
+        make a whole run end before its walkers had forgotten their start.
+        """
+        process = self.ansatz.tilted.process
+        least = max(1 / self.pace, _BRIEF * min(1.0, process.nodes / self.pace) * process.is_large)
+        return max(min(self.spread_rate / max(2 * self.variance, 1e-300), self.span), least)
 
     @property
     def widest_gap(self) -> float:
