@@ -7,6 +7,7 @@ first round, so on a large network learning ends once that round would do. Costs
 clock, so that the choice depends on the seed alone.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
@@ -48,6 +49,7 @@ _STILL_CORRELATED = 0.08  # a correlation at the longest lag seen, above which t
 _ENLARGEMENTS, _POLISHING_ITERATIONS = (32, 16, 8, 4), 4  # times the walkers of a group
 _THINNED = 2.0  # the variance of the log weights over a whole iteration
 _MOST_FEATURES = 4_000_000  # in the snapshots of one large group
+_MOST_WASTE = 4.0  # of v τ, beyond which no population would do, and walkers go singly
 _SPOILT = 2.0  # a rise in the spread rate that refuses a polished guide; a slight one is the tail coming into view
 _PAIR_COST, _PRODUCT_COST = 0.4, 0.06  # nanoseconds, as in `ansatz`
 
@@ -258,6 +260,10 @@ class Learner:
 
 
 def _merit(latest: Sample) -> float:
-    """The spread rate times the cost of a unit of time, in which walkers are taken up once for each resampling."""
-    ansatz = latest.ansatz
-    return latest.spread_rate * (latest.pace * ansatz.cost + 2 * latest.spread_rate * ansatz.rebuilding_cost)
+    """The spread rate times the cost of a unit of time, in which walkers are taken up once for each resampling.
+
+    Only about exp(-v τ) of the walkers count, which on a large network decides.
+    """
+    ansatz, spread_rate = latest.ansatz, latest.spread_rate
+    waste = math.exp(min(spread_rate * latest.correlation_time, _MOST_WASTE) * ansatz.tilted.process.is_large)
+    return waste * spread_rate * (latest.pace * ansatz.cost + 2 * spread_rate * ansatz.rebuilding_cost)
