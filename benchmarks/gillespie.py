@@ -61,3 +61,22 @@ def sis(offsets: np.ndarray, heads: np.ndarray, infection: float, spontaneous: f
             pressure[head] += step
             update(head)
     return np.array([events / time, ill_time / time])
+
+
+@numba.njit
+def thinned_sis(tails: np.ndarray, heads: np.ndarray, infection: float, spontaneous: float, events: int) -> float:
+    """A link or a node is drawn at a constant total rate, and nothing happens if no rule applies there."""
+    nodes, on_links = tails.max() + 1, infection * len(heads)
+    ill, total, time, attempt = np.zeros(nodes, np.bool_), on_links + nodes, 0.0, 0
+    while events:
+        attempt += 1
+        drawn, time = random_uniform(1, attempt) * total, time + 1 / total
+        if drawn < on_links:
+            link = int(drawn / infection)
+            node, fires = heads[link], ill[tails[link]] and not ill[heads[link]]
+        else:
+            node = min(int(drawn - on_links), nodes - 1)
+            fires = ill[node] or drawn - on_links - node < spontaneous
+        ill[node] ^= fires
+        events -= fires
+    return time

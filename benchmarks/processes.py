@@ -68,6 +68,10 @@ def event_rows() -> Iterator[list[str]]:
             sis(1000),
             partial(gillespie.sis, network.offsets, network.heads, 0.5, 0.1, events),
         ),
+        "The same, against thinning": (
+            sis(1000),
+            partial(gillespie.thinned_sis, network.tails, network.heads, 0.5, 0.1, events),
+        ),
     }
     for name, (problem, loop) in bare.items():
         runs = [timed(problem, -0.002, guide="none", walkers=256, replicas=2, lag=32, steps=n) for n in (128, 640)]
@@ -124,10 +128,10 @@ def rank_rows() -> Iterator[list[str]]:
 
 
 def size_rows() -> Iterator[list[str]]:
-    for nodes in (1000, 10_000):
+    for nodes in (10_000, 100_000):
         problem = sis(nodes)
         tracemalloc.start()
-        estimate, taken = timed(problem, -0.02, tolerance=2e-6 * nodes)
+        estimate, taken = timed(problem, -0.02, tolerance=1e-5 * nodes)
         peak = tracemalloc.get_traced_memory()[1] / 2**20
         tracemalloc.stop()
         yield [
