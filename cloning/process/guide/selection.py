@@ -152,6 +152,8 @@ class Learner:
         is_loosened = not best.correction.any()
         if is_loosened or self._suffices(best) or best.spread_rate * best.span * gap / best.gap < _THINNED:
             return best
+        if self.tilted.process.is_large and not self._is_worth(best, _ENLARGEMENTS[-1] * cost):
+            return best
         affordable = (times for times in _ENLARGEMENTS if times <= room and self.pays(best, times * cost))
         enlargement = next(affordable, _ENLARGEMENTS[-1]) * _FULL // best.words.shape[1]
         latest = first = self._sample(ansatz, best.coefficients, np.repeat(best.words, enlargement, axis=1), gap)
