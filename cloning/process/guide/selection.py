@@ -7,6 +7,7 @@ first round, so on a large network learning ends once that round would do. Costs
 clock, so that the choice depends on the seed alone.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
@@ -48,6 +49,7 @@ _STILL_CORRELATED = 0.08  # a correlation at the longest lag seen, above which t
 _ENLARGEMENTS, _POLISHING_ITERATIONS = (32, 16, 8, 4), 4  # times the walkers of a group
 _THINNED = 2.0  # the variance of the log weights over a whole iteration
 _MOST_FEATURES = 4_000_000  # in the snapshots of one large group
+_MOST_WASTE = 4.0  # of v τ, beyond which no population would do, and walkers go singly
 _SPOILT = 2.0  # a rise in the spread rate that refuses a polished guide; a slight one is the tail coming into view
 _PAIR_COST, _PRODUCT_COST = 0.4, 0.06  # nanoseconds, as in `ansatz`
 
@@ -110,6 +112,10 @@ class Learner:
         for latest in self._fit(best):
             yield latest, False
         yield (best := latest), True
+        if not self._suffices(best) and (more := self._with_enough_walkers(best)) is not best:
+            for latest in self._fit(more):
+                yield latest, False
+            yield (best := latest), True
         failures = 0
         for number in count(len(self.kept_in(best.ansatz))):
             if failures == _MOST_FAILURES or self._suffices(best) or not (families := self._candidate(number)):
@@ -133,8 +139,9 @@ class Learner:
 
     def _with_enough_walkers(self, latest: Sample) -> Sample:
         """A large process starts with few, and has more only where the run would cost more than they do."""
-        if self.pays(latest, _ITERATIONS * self._iteration_cost(latest.ansatz, latest)):
-            return replace(latest, words=np.repeat(latest.words, max(1, _FULL // latest.words.shape[1]), axis=1))
+        times = _FULL // latest.words.shape[1]
+        if times > 1 and self.pays(latest, _ITERATIONS * self._iteration_cost(latest.ansatz, latest)):
+            return replace(latest, words=np.repeat(latest.words, times, axis=1))
         return latest
 
     def polished(self, best: Sample) -> Sample:
@@ -144,6 +151,8 @@ class Learner:
         room = _MOST_FEATURES / (GROUP_WALKERS * snapshots_for(ansatz.size) * ansatz.size)
         is_loosened = not best.correction.any()
         if is_loosened or self._suffices(best) or best.spread_rate * best.span * gap / best.gap < _THINNED:
+            return best
+        if self.tilted.process.is_large and not self._is_worth(best, _ENLARGEMENTS[-1] * cost):
             return best
         affordable = (times for times in _ENLARGEMENTS if times <= room and self.pays(best, times * cost))
         enlargement = next(affordable, _ENLARGEMENTS[-1]) * _FULL // best.words.shape[1]
@@ -194,7 +203,9 @@ class Learner:
             noise = latest.ansatz.size / (latest.exposure / latest.correlation_time)
             is_settled = latest.gain <= (_SETTLED + noise) * latest.spread_rate
             is_settled = is_settled or not self._is_worth(latest, self._iteration_cost(latest.ansatz, latest))
-            drifting = (drifting + 1) * (latest.gain > _DRIFTING * latest.spread_rate)
+            # The promises of a large process are always great, so its seeds are followed for as long as they climb.
+            is_climbing = self.tilted.process.is_large and latest.mean > before.mean + latest.error / 4
+            drifting = (drifting + 1) * (latest.gain > _DRIFTING * latest.spread_rate and not is_climbing)
             if latest.rate * latest.exposure < FEWEST_EVENTS_SEEN or drifting == _ITERATIONS:
                 return
             is_settled = is_settled and latest.lies_near(before.traits, _AT_REST)
@@ -251,6 +262,10 @@ class Learner:
 
 
 def _merit(latest: Sample) -> float:
-    """The spread rate times the cost of a unit of time, in which walkers are taken up once for each resampling."""
-    ansatz = latest.ansatz
-    return latest.spread_rate * (latest.pace * ansatz.cost + 2 * latest.spread_rate * ansatz.rebuilding_cost)
+    """The spread rate times the cost of a unit of time, in which walkers are taken up once for each resampling.
+
+    Only about exp(-v τ) of the walkers count, which on a large network decides.
+    """
+    ansatz, spread_rate = latest.ansatz, latest.spread_rate
+    waste = math.exp(min(spread_rate * latest.correlation_time, _MOST_WASTE) * ansatz.tilted.process.is_large)
+    return waste * spread_rate * (latest.pace * ansatz.cost + 2 * spread_rate * ansatz.rebuilding_cost)
