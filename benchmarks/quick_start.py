@@ -1,6 +1,7 @@
 """Wall time of the quick start on two ranks, the first time and after, and of `rarewalk report` on its results.
 
 python -m benchmarks.quick_start [--against CHECKOUT]. The other checkout is timed in turn with this one.
+Release 66e5159 needs one more package: pip install --target CHECKOUT filelock.
 """
 
 import argparse
