@@ -20,7 +20,7 @@ from cloning.process.process import RATE_BITS, Process
 from cloning.process.profile import measure_profile
 from cloning.process.scales import greatest_terms, mean_scales
 from cloning.process.search import Details, ProcessSearch
-from cloning.process.sizes import AMPLE, first_sizes
+from cloning.process.sizes import AMPLE, Noise, first_sizes
 from cloning.process.tilting import tilted
 from cloning.runtime.primitives import Floats, Words
 from cloning.statistics.sizing import first_plan
@@ -63,7 +63,8 @@ class ProcessExplorer(ProcessSearch):
         move_cost = ansatz.rebuilding_cost / ansatz.cost
         interval = math.sqrt((move_cost + _GENERATION_COST) / own.pace / spread_rate) / step
         lag = max(2, math.ceil(AMPLE.lag * min(time, _LONGEST_STEP) / step))
-        sizes = first_sizes(process, spread_rate, own.pace, time, self.learner.goal(own.scgf, 0.0))
+        noise = Noise(spread_rate, own.pace, -(float(self._tilt @ phase.means) + phase.growth) / self.unit, time)
+        sizes = first_sizes(process, noise, self.learner.goal(own.scgf, 0.0))
         sizes = sizes if across is None else AMPLE
         walkers = _FEWEST_WALKERS if spread_rate < _EVEN * pace and len(own.chart) else sizes.walkers
         longest = max(1, round(min(lag if walkers == 1 else interval, LONGEST_INTERVAL)))

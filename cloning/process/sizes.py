@@ -1,14 +1,18 @@
 """How many walkers a process's first round has.
 
-A small process gets ample ones, since they cost little. In a large one the log weight is a sum of many slight parts,
-so the SCGF is a series in its cumulants, κ1 + v / 2 + ..., which converges as fast at any size. N walkers leave v / 2N
-of it to the correction of the finite population, and need only be so many that this fits in the goal.
+A small process gets ample ones, since they cost little. In a large one under a mild tilt, the log weight is a sum of
+many slight parts, so the SCGF is a series in its cumulants, κ1 + v / 2 + ..., which converges as fast at any size. N
+walkers leave v / 2N of it to the correction of the finite population, and need only be so many that this fits the goal.
 
 That fails if weights drift far apart within a correlation time, as they do once the nodes are many enough: a population
 then selects too little, and does not show it. Single walkers select nothing, and their correction is the whole v / 2.
+
+A strong tilt gets ample walkers at any size. Its guide may all but shut a way that matters, such as the dying out of
+one community, and no cumulant that a short run can see tells of that.
 """
 
 import math
+from typing import NamedTuple
 
 from cloning.chain import Sizes
 from cloning.process.process import Process
@@ -18,24 +22,37 @@ AMPLE = Sizes(walkers=128, lag=2, spare=4e6)
 
 _SPARE, _SPARE_PER_NODE = 5e5, 500  # events of a large process, which cost little beside its search
 _FIRST_ROUND = 512  # the correlation times of a walker, in all its replicas
-_SLIGHT = 0.01  # the spread for each event, above which the series may not converge
+_SLIGHT = 0.01  # of the spread and of the rate function, for each event; the rates then change by about a seventh
 _LOOSE, _HOPELESS = 0.3, 3.0  # the spread in a correlation time, for a small population and for any
 _SHARE, _SINGLE_SHARE = 0.3, 0.7  # of the goal, for the correction
 
 
-def first_sizes(process: Process, spread_rate: float, pace: float, time: float, goal: float) -> Sizes:
-    """`time` is the correlation time of the local rate."""
-    if not process.is_large or spread_rate > _SLIGHT * pace:
+class Noise(NamedTuple):
+    """Under one guide, per unit time: v, the events, and the rate function. `time` is the correlation time."""
+
+    spread_rate: float
+    pace: float
+    rate_function: float
+    time: float
+
+    def is_slight(self, process: Process) -> bool:
+        return process.is_large and max(self.spread_rate, self.rate_function) < _SLIGHT * self.pace
+
+
+def first_sizes(process: Process, noise: Noise, goal: float) -> Sizes:
+    if not noise.is_slight(process):
         return AMPLE
-    large = AMPLE._replace(spare=max(_SPARE, _SPARE_PER_NODE * process.nodes))
-    if spread_rate * time < _LOOSE:
-        walkers = max(spread_rate / 2 / (_SHARE * goal + 1e-300), large.spare / (_FIRST_ROUND * pace * time))
+    large, spread = AMPLE._replace(spare=max(_SPARE, _SPARE_PER_NODE * process.nodes)), noise.spread_rate * noise.time
+    if spread < _LOOSE:
+        needed = noise.spread_rate / 2 / (_SHARE * goal + 1e-300)
+        walkers = max(needed, large.spare / (_FIRST_ROUND * noise.pace * noise.time))
         return large._replace(walkers=math.ceil(min(walkers, AMPLE.walkers)), needs_no_ancestors=math.inf)
-    if spread_rate / 2 < goal or spread_rate * time > _HOPELESS:
+    if noise.spread_rate / 2 < goal or spread > _HOPELESS:
         return large._replace(walkers=1, needs_no_ancestors=1)
     return AMPLE
 
 
-def suffices(sizes: Sizes, spread_rate: float, goal: float) -> bool:
-    """Whether a round of so few walkers is likely to meet the goal, and a richer guide would then not pay."""
-    return sizes.walkers < AMPLE.walkers / 8 and spread_rate / 2 / sizes.walkers < _SINGLE_SHARE * goal
+def needs_few(process: Process, noise: Noise, goal: float) -> bool:
+    """Whether a round of few walkers is likely to meet the goal, so that a richer guide would not pay."""
+    walkers = first_sizes(process, noise, goal).walkers
+    return walkers < AMPLE.walkers / 8 and noise.spread_rate / 2 / walkers < _SINGLE_SHARE * goal

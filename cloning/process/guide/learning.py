@@ -23,6 +23,7 @@ from cloning.process.guide.ansatz import Ansatz
 from cloning.process.guide.features import inspect
 from cloning.process.guide.regression import SUCCESSORS, Moments, correction_from, moments
 from cloning.process.mover import ProcessMover, from_pool
+from cloning.process.sizes import Noise
 from cloning.process.wandering import wander
 from cloning.runtime.primitives import Floats, Words, derive_key
 from cloning.work import Work
@@ -110,6 +111,11 @@ class Sample:
         process = self.ansatz.tilted.process
         least = max(1 / self.pace, _BRIEF * min(1.0, process.nodes / self.pace) * process.is_large)
         return max(min(self.spread_rate / max(2 * self.variance, 1e-300), self.span), least)
+
+    @property
+    def noise(self) -> Noise:
+        rate_function = -float(self.ansatz.tilted.tilt @ self.means) - self.scgf
+        return Noise(self.spread_rate, self.pace, rate_function, self.correlation_time)
 
     @property
     def widest_gap(self) -> float:

@@ -22,7 +22,7 @@ from cloning.process.guide.families import candidates
 from cloning.process.guide.learning import FEW_IN_GROUP, GROUP_WALKERS, GROUPS, Sample, sample, snapshots_for, widened
 from cloning.process.guide.pinning import FEWEST_EVENTS_SEEN, is_learnt, loosened, pinning
 from cloning.process.guide.terms import CountTerms, Family
-from cloning.process.sizes import first_sizes, suffices
+from cloning.process.sizes import needs_few
 from cloning.process.tilting import TiltedProcess
 from cloning.runtime.primitives import Words
 from cloning.work import Work
@@ -138,9 +138,10 @@ class Learner:
             yield best, True
 
     def _with_enough_walkers(self, latest: Sample) -> Sample:
-        """A large process starts with few, and has more only where the run would cost more than they do."""
+        """A large process starts with few, and keeps to them under a mild tilt, unless the run would cost more."""
         times = _FULL // latest.words.shape[1]
-        if times > 1 and self.pays(latest, _ITERATIONS * self._iteration_cost(latest.ansatz, latest)):
+        cost = _ITERATIONS * self._iteration_cost(latest.ansatz, latest)
+        if times > 1 and (self.pays(latest, cost) or not latest.noise.is_slight(self.tilted.process)):
             return replace(latest, words=np.repeat(latest.words, times, axis=1))
         return latest
 
@@ -152,7 +153,7 @@ class Learner:
         is_loosened = not best.correction.any()
         if is_loosened or self._suffices(best) or best.spread_rate * best.span * gap / best.gap < _THINNED:
             return best
-        if self.tilted.process.is_large and not self._is_worth(best, _ENLARGEMENTS[-1] * cost):
+        if best.noise.is_slight(self.tilted.process) and not self._is_worth(best, _ENLARGEMENTS[-1] * cost):
             return best
         affordable = (times for times in _ENLARGEMENTS if times <= room and self.pays(best, times * cost))
         enlargement = next(affordable, _ENLARGEMENTS[-1]) * _FULL // best.words.shape[1]
@@ -245,9 +246,10 @@ class Learner:
         exposure = self._first_round * latest.correlation_time
         is_precise = _NOISE_OVERHEAD * latest.spread_rate < exposure * self._goal(latest) ** 2
         lines_last = latest.spread_rate * latest.correlation_time < _BEARABLE
-        given = latest.spread_rate, latest.pace, latest.correlation_time, self._goal(latest)
-        needs_few = suffices(first_sizes(self.tilted.process, *given), latest.spread_rate, self._goal(latest))
-        return needs_few or (is_precise and lines_last and exposure * latest.rate > _LONG_ROUND)
+        is_long = exposure * latest.rate > _LONG_ROUND
+        return (is_precise and lines_last and is_long) or needs_few(
+            self.tilted.process, latest.noise, self._goal(latest)
+        )
 
     def goal(self, scgf: float, error: float) -> float:
         return self._tolerance * (max(abs(scgf), error) if self.work.settings.relative else 1.0)

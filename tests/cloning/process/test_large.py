@@ -15,7 +15,7 @@ def copies(count):
     return rw.Problem(epidemic(rw.from_networkx(graph), 0.5, 0.3), {"k": rw.events()})
 
 
-@pytest.mark.parametrize(("count", "s", "tolerance", "most_walkers"), [(100, -0.02, 0.02, 15), (400, -0.15, 10, 1)])
+@pytest.mark.parametrize(("count", "s", "tolerance", "most_walkers"), [(100, -0.02, 0.02, 15), (1500, -0.08, 10, 1)])
 def test_unlinked_copies_add_their_values(count, s, tolerance, most_walkers):
     estimate, one = rw.clone(copies(count), {"k": s}, tolerance=tolerance, seed=1), rw.solve(copies(1), {"k": s})
     assert estimate.verdict == "reliable" and estimate.diagnostics["walkers"] <= most_walkers
@@ -33,3 +33,9 @@ def test_communities_have_the_modularity_that_networkx_reaches(graph):
     ours = [set(nodes[numbers == number].tolist()) for number in range(numbers.max() + 1)]
     theirs = nx.community.louvain_communities(graph, seed=0)
     assert nx.community.modularity(graph, ours) > nx.community.modularity(graph, theirs) - 0.01
+
+
+def test_a_strong_tilt_gets_ample_walkers_however_loose_the_tolerance():
+    estimate = rw.clone(copies(20), {"k": -0.6}, tolerance=10, mean_tolerance=1, fluxes=False, seed=1)
+    assert estimate.diagnostics["walkers"] >= 128
+    assert holds(estimate.interval, 20 * rw.solve(copies(1), {"k": -0.6}).scgf)
