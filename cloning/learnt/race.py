@@ -62,10 +62,9 @@ def race(setups: list[Setup], descriptions: list[str], work: Work) -> Standing:
     while True:
         spent = 0
         for number in running:
-            walkers, lag, fewest_walkers, _, singly = setups[number].sizes
-            results[number], steps = heat(
-                setups[number], 1 if singly == 1 else wide * walkers, long * lag, work.part(f"phase-{number}")
-            )
+            walkers, lag, fewest_walkers, _, needs_no_ancestors = setups[number].sizes
+            walkers *= 1 if needs_no_ancestors == 1 else wide  # single walkers stay so
+            results[number], steps = heat(setups[number], walkers, long * lag, work.part(f"phase-{number}"))
             spent += steps
         left -= spent
         best = max((results[number] for number in running), key=lambda result: result.value[0] - result.error[0])

@@ -112,20 +112,11 @@ class ProcessExplorer(ProcessSearch):
 
     def other_starts(self, phase: Phase, mover: Mover, is_winner: bool) -> list[Mover]:
         assert isinstance(mover, ProcessMover)
-        guide = self._guide(phase)
-        return (
-            []
-            if is_winner
-            else [
-                replace(
-                    mover,
-                    tilted=guide.ansatz.tilted,
-                    tables=guide.tables,
-                    placing=from_pool(phase.pool),
-                    thinned=guide.ansatz.thinned(guide.tables, Details.of(phase).pace),
-                )
-            ]
-        )
+        if is_winner:
+            return []
+        guide, placing = self._guide(phase), from_pool(phase.pool)
+        thinned = guide.ansatz.thinned(guide.tables, Details.of(phase).pace)
+        return [replace(mover, tilted=guide.ansatz.tilted, tables=guide.tables, placing=placing, thinned=thinned)]
 
     def conclude(self, setup: Setup, phases: list[Phase], winner: Phase) -> Setup:
         own, unit, findings = Details.of(winner), self.unit, dict(setup.findings)

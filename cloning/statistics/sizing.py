@@ -157,17 +157,16 @@ def next_plan(
 
 def _next_singly(last: LongTimeAssessment, work: int, left: float, settings: Settings) -> BlockedPlan | None:
     """Single walkers run for longer while that can help. Only a population can shrink their correction."""
-    plan, budget = last.plan, last.budget
+    plan = last.plan
     if not (last.failures or last.is_wide.any()) or any(failure.remedy is None for failure in last.failures):
         return None
-    # The correction is no better known than by as many batches, and that of a mean may be all noise.
-    is_biased = budget.shrunk_by("walkers") > last.goal * (1 + 2 / math.sqrt(last.series.quantities.count))
-    is_long = (
-        plan.steps >= _LONGEST_SINGLY * first_plan(last.setup.sizes, settings).steps
-        or plan.replicas >= _MOST_COPIES * settings.replicas
-    )
-    if (is_biased[0] or is_long) and not settings.walkers:
-        walkers = round(_ANCESTOR_MARGIN * FEWEST_ANCESTORS * (1 + 6 * last.correction[0] * last.series.span))
+    # The correction is a variance of so many batches, and has their noise.
+    is_biased = last.correction[0] > last.goal[0] * (1 + 2 / math.sqrt(last.series.quantities.count))
+    is_long = plan.steps >= _LONGEST_SINGLY * first_plan(last.setup.sizes, settings).steps
+    is_long |= plan.replicas >= _MOST_COPIES * settings.replicas
+    if (is_biased or is_long) and not settings.walkers:
+        spread = 2 * last.correction[0] * 3 * last.series.span  # of a line, over the lags that ancestors must survive
+        walkers = round(_ANCESTOR_MARGIN * FEWEST_ANCESTORS * (1 + spread))
         fresh = replace(plan, walkers=walkers, replicas=settings.replicas)
         return as_trial(fresh, settings) if work * walkers * fresh.replicas < left * plan.replicas else None
     if 2 * work > left or is_long:
@@ -218,15 +217,14 @@ def _walker_factor(last: LongTimeAssessment, lengthen: float) -> float:
     walkers, ancestors = last.plan.walkers, last.series.ancestors
     # Replicas that are still in different phases show a bias that is none.
     has_mixed = not (last.setup.course.alternatives and any(failure.remedy == "steps" for failure in last.failures))
+    for_ancestors = max(
+        min(2 * FEWEST_ANCESTORS, SURVIVING_SHARE * walkers) / ancestors,
+        _ANCESTOR_MARGIN * FEWEST_ANCESTORS * (1 + lengthen * (walkers / ancestors - 1)) / walkers,
+    )
     return max(
         _WALKER_GROWTH_ON_FAILURE if any(failure.remedy == "walkers" for failure in last.failures) else 1.0,
         float(np.max(last.is_wide * last.budget.shrunk_by("walkers") / (_BIAS_SHARE * last.goal))) * has_mixed,
-        min(2 * FEWEST_ANCESTORS, SURVIVING_SHARE * walkers) / ancestors * last.needs_ancestors,
-        _ANCESTOR_MARGIN
-        * FEWEST_ANCESTORS
-        * (1 + lengthen * (walkers / ancestors - 1))
-        / walkers
-        * last.needs_ancestors,
+        for_ancestors * last.needs_ancestors,
     )
 
 

@@ -96,7 +96,8 @@ class Learner:
         ansatz, coefficients = self.plain, np.zeros(1)
         degrees = np.diff(self.tilted.integrands.offsets).astype(np.float64)
         has_hubs = self.tilted.process.is_large and degrees @ degrees > _MOST_NEIGHBOURS * degrees.sum()
-        for kept in ((0,), (0, 1))[: pinned * (2 - has_hubs)]:
+        holding = [(0,)] if has_hubs else [(0,), (0, 1)]
+        for kept in holding if pinned else ():
             with suppress(TooCostly):
                 if self._candidate(kept[-1]):
                     ansatz = self.ansatz(kept)
@@ -240,16 +241,12 @@ class Learner:
         return _OVERHEAD * _merit(latest) > 2 * cost * self._goal(latest) ** 2
 
     def _suffices(self, latest: Sample) -> bool:
-        """Whether the first round is precise enough already, and long or of few walkers.
-
-        A richer guide would only slow it."""
-        exposure = self._first_round * latest.correlation_time
-        is_precise = _NOISE_OVERHEAD * latest.spread_rate < exposure * self._goal(latest) ** 2
+        """Whether a richer guide would only slow a first round that is precise enough, and long or of few walkers."""
+        exposure, goal = self._first_round * latest.correlation_time, self._goal(latest)
+        is_precise = _NOISE_OVERHEAD * latest.spread_rate < exposure * goal**2
         lines_last = latest.spread_rate * latest.correlation_time < _BEARABLE
         is_long = exposure * latest.rate > _LONG_ROUND
-        return (is_precise and lines_last and is_long) or needs_few(
-            self.tilted.process, latest.noise, self._goal(latest)
-        )
+        return (is_precise and lines_last and is_long) or needs_few(self.tilted.process, latest.noise, goal)
 
     def goal(self, scgf: float, error: float) -> float:
         return self._tolerance * (max(abs(scgf), error) if self.work.settings.relative else 1.0)
