@@ -88,7 +88,7 @@ def fit(
 def _settled(last: Fitted[Kind], survey: Words, most_steps: int, random: np.random.Generator) -> Fitted[Kind]:
     guides, boldness = [last.guide] * 2, 1.0
     for _ in range(most_steps):
-        sample, seen = sample_of(last.guide, *_walkers(last, survey, random), survey, random)
+        sample, seen = sample_of(last.guide, *_walkers(last, survey, random), survey, random, is_steady=True)
         guides.append((step := stepped(last.guide, sample, seen, last.span, True, boldness)).guide)
         changes = np.diff([guide.logarithm(sample.words) for guide in guides[-3:]], axis=0)
         shared, variance = np.cov(changes, aweights=sample.squared)[1]

@@ -45,7 +45,7 @@ def moved_on(
 
 
 def sample_of(
-    guide: Guide, walkers: Words, weights: Floats, survey: Words, random: np.random.Generator
+    guide: Guide, walkers: Words, weights: Floats, survey: Words, random: np.random.Generator, is_steady: bool = False
 ) -> tuple[Sample, Seen]:
     count, own = walkers.shape[1], tempered(guide.grid.points_of(walkers), weights)
     own *= WALKERS / own.sum()
@@ -61,4 +61,8 @@ def sample_of(
     is_undervalued = seen.local_rate[2 * count :] > np.average(seen.local_rate[:count], weights=own)
     brief = 1 / (1 + paces[2 * count :])
     squared = np.append(met, np.where(is_undervalued, _UNDERVALUED, _OVERVALUED) * brief)
-    return Sample(words, np.append(weights, 0 * brief), np.append(met, _IN_AVERAGES * brief), squared), seen
+    # An undervalued configuration is hurried on. Where no walker is, counting it for less would let its point sink with
+    # every step of a steady fit, and shut every way through it.
+    is_deserted = np.bincount(points[: 2 * count], met, points.max() + 1)[points[2 * count :]] < 1
+    averaged = np.append(met, _IN_AVERAGES * np.where(is_deserted & is_undervalued & is_steady, 1.0, brief))
+    return Sample(words, np.append(weights, 0 * brief), averaged, squared), seen

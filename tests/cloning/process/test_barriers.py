@@ -122,3 +122,11 @@ def test_a_horizon_loses_no_weight_in_stays_that_its_guide_hurries():
     known = random_barrier(10055)
     horizon = rw.clone_horizon(known.problem, known.tilt, duration=known.duration, seed=1, walkers=16384, replicas=16)
     assert holds(horizon.interval, known.scgf) and np.ptp(horizon.interval) * known.duration < 0.02
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_guide_keeps_open_the_way_through_counts_that_mostly_hold_worse_configurations(seed):
+    """Three b's in a row soon go back to one, but three apart stay so. The way through them adds 1e-4 to the SCGF."""
+    known = random_barrier(30261)
+    estimate = rw.clone(known.problem, known.tilt, seed=seed, fluxes=False)
+    assert estimate.verdict == "reliable" and holds(estimate.interval, known.scgf)
