@@ -11,7 +11,6 @@ from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
 from cloning.budget import ErrorTerm, FailedCheck
 from cloning.population.course import Course
 from cloning.population.mover import Mover
-from cloning.population.time_series import BlockedPlan
 from cloning.runtime.primitives import Floats
 from cloning.settings import Settings
 from cloning.work import Work
@@ -108,7 +107,7 @@ class Setup:
     log_scale: float = 1.0
     precision: float = 2.0**-22
     measured: Measured | None = None
-    profile: Callable[[BlockedPlan], Any] | None = None
+    profile: Callable[[Any], Any] | None = None
     findings: dict[str, Any] = field(default_factory=dict)
 
     @property

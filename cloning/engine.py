@@ -76,13 +76,19 @@ class Engine:
         return replace(outcome, reasons=inherited + outcome.reasons, walker_steps=spent)
 
     @serial_blas()
-    def horizon(self, tilt: Floats, length: float, start: Any, counted: int | None) -> Outcome[HorizonAssessment]:
-        """`length` is a whole number of steps or passages, or else a time, as a float."""
+    def horizon(
+        self, tilt: Floats, length: float, start: Any, counted: int | None, is_detailed: bool = False
+    ) -> Outcome[HorizonAssessment]:
+        """`length` is a whole number of steps or passages, or else a time, as a float.
+
+        If it `is_detailed`, it has any `profile` that the chain offers.
+        """
         purpose = f"horizon-{length}" if isinstance(length, int) else "horizon"
         work = self._work(self.chain, purpose, tilt, self.settings, Radius())
         with _showing(None):
             setup = self.chain.prepare_horizon(tilt, start, length, work)
-        return Horizon(setup, work, length, counted).answer()
+        outcome = Horizon(setup, work, length, counted).answer()
+        return _with_profile(outcome, setup, self.settings) if is_detailed else outcome
 
     @serial_blas()
     def trajectories(self, tilt: Floats, count: int, steps: int, walkers: int) -> list[Words]:
@@ -139,15 +145,18 @@ class Engine:
             setup = chain.prepare(tilt, work)
         if (settings.strata or 1) > 1 and (not setup.course.strata or setup.course.alternatives):
             raise ModelFault("strata need a coordinate, which only sweeps over a stored network with no passage give")
-        outcome = LongTime(setup, work).answer()
-        if setup.profile and outcome.assessment and settings.fluxes is not False:
-            with _showing(outcome):
-                return replace(outcome, profile=setup.profile(outcome.assessment.plan))
-        return outcome
+        return _with_profile(LongTime(setup, work).answer(), setup, settings)
+
+
+def _with_profile(outcome: Outcome[Any], setup: Setup, settings: Settings) -> Outcome[Any]:
+    if setup.profile and outcome.assessment and settings.fluxes is not False:
+        with _showing(outcome):
+            return replace(outcome, profile=setup.profile(outcome.assessment.plan))
+    return outcome
 
 
 @contextmanager
-def _showing(so_far: LongTimeOutcome | None) -> Iterator[None]:
+def _showing(so_far: Outcome[Any] | None) -> Iterator[None]:
     """Work whose own partial results are no estimate of the point."""
     try:
         yield

@@ -28,7 +28,7 @@ LAYERS = {
         {"budget", "population", "work"},
         {"chain"},
         {"statistics"},
-        {"questions"},
+        {"questions", "tallies"},
         {"learnt", "passages"},
         {"engine", "stored", "implicit", "process"},
     ],

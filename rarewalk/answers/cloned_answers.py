@@ -35,12 +35,12 @@ def horizon_fields(
     return fields
 
 
-def as_estimate(problem: Problem, settings: Settings, horizon: Horizon) -> Estimate:
+def as_estimate(problem: Problem, settings: Settings, horizon: Horizon, **fluxes: Any) -> Estimate:
     """Of a horizon of one passage, where passages are independent and alike."""
     shared = {field.name for field in dataclasses.fields(Horizon)}
     shared &= {field.name for field in dataclasses.fields(Estimate)}
     more = {"seed": settings.seed} | ({"time": "continuous"} if problem.units.continuous else {})
-    alike = Estimate(**{name: getattr(horizon, name) for name in shared})
+    alike = Estimate(**{name: getattr(horizon, name) for name in shared}, **fluxes)
     return dataclasses.replace(alike, diagnostics=horizon.diagnostics | more)
 
 

@@ -114,7 +114,8 @@ class Cloner(BaseCloner):
         vector, named = self._tilt(tilt)
         if self.problem.question.is_single:
             try:
-                return as_estimate(self.problem, self.settings, self._horizon(tilt, {"steps": 1}, None, None))
+                horizon, fluxes = self._horizon(tilt, {"steps": 1}, None, None, is_detailed=precision <= 1)
+                return as_estimate(self.problem, self.settings, horizon, **fluxes)
             except Stopped as stop:
                 raise Stopped(stop.so_far and as_estimate(self.problem, self.settings, stop.so_far)) from None
         answer = partial(estimate_from, self.problem, self.settings, named)
@@ -136,11 +137,17 @@ class Cloner(BaseCloner):
         distribution: str | None = None,
     ) -> Horizon:
         distribution = distribution or self.problem.question.distribution
-        return self._horizon(tilt, self._length(steps, duration), start, distribution)
+        return self._horizon(tilt, self._length(steps, duration), start, distribution)[0]
 
     def _horizon(
-        self, tilt: Mapping[str, float] | None, span: dict[str, Any], start: object, distribution: str | None
-    ) -> Horizon:
+        self,
+        tilt: Mapping[str, float] | None,
+        span: dict[str, Any],
+        start: object,
+        distribution: str | None,
+        is_detailed: bool = False,
+    ) -> tuple[Horizon, dict[str, Any]]:
+        """And if it `is_detailed`, any fields of an `Estimate` that say where its trajectories go."""
         problem, (length,), (vector, named) = self.problem, span.values(), self._tilt(tilt)
         engine, followed = self.engine, problem.for_horizon(start)
         if followed is not problem:
@@ -152,7 +159,7 @@ class Cloner(BaseCloner):
             problem.dynamics.require_horizon(start, distribution)
         counted = None if distribution is None else problem.names.index(distribution)
         if why := problem.question.obstacle:
-            return answer(**no_chance(why))
+            return answer(**no_chance(why)), {}
 
         chain = (
             engine.chain.spread_over(counted)
@@ -171,7 +178,7 @@ class Cloner(BaseCloner):
 
         try:
             with self._running():
-                outcome = engine.horizon(vector, length, origin, counted)
+                outcome = engine.horizon(vector, length, origin, counted, is_detailed)
                 if outcome.assessment:
                     require_whole_totals(outcome.assessment.totals, distribution)
                 if chain is not engine.chain:
@@ -179,15 +186,16 @@ class Cloner(BaseCloner):
                 elif counted is not None:
                     outcome = with_tails(outcome, further, engine.settings)
         except TooLate:
-            return answer(**too_late(problem.question.within))
+            return answer(**too_late(problem.question.within)), {}
         except TooFar as excess:
-            return answer(verdict="unreliable", reason=str(excess))
+            return answer(verdict="unreliable", reason=str(excess)), {}
         except Divergence as divergence:
-            return answer(**divergence_fields(problem, named, divergence.growth))
+            return answer(**divergence_fields(problem, named, divergence.growth)), {}
         except Stopped as stop:
             fields = stop.so_far and horizon_fields(problem, stop.so_far, length, distribution, is_finished=False)
             raise Stopped(fields and answer(**fields)) from None
-        return answer(**horizon_fields(problem, outcome, length, distribution, is_finished=True))
+        fluxes = self._bridge.flux_fields(problem, outcome) if is_detailed and outcome.profile else {}
+        return answer(**horizon_fields(problem, outcome, length, distribution, is_finished=True)), fluxes
 
     def clone_trajectories(
         self, tilt: Mapping[str, float] | None, count: int, steps: int | None = None, duration: float | None = None

@@ -17,7 +17,7 @@ from exact.scheduled.law import law_of
 from exact.scheduled.propagator import Propagator
 from exact.scheduled.questions import Cumulants, Diverges, horizon, long_times, passage
 from rarewalk.answers.answer import Solution, no_chance, too_late
-from rarewalk.answers.doob.staged import StagedDoob
+from rarewalk.answers.doob.folding import staged_doob
 from rarewalk.answers.horizon import Horizon
 from rarewalk.answers.listing_classes import DeadEnd, dead_end_in, list_cycle
 from rarewalk.answers.solved_answers import require_moderate_jumps
@@ -131,7 +131,7 @@ def _solution(problem: Problem, tilt: Floats, is_detailed: bool) -> Solution:
         covariance=dict(zip(names, map(problem.by_name, found.covariance), strict=True)) if has_covariance else {},
     )
     if is_detailed and found.ends and (flow := flows(propagator, *found.ends, ~chain.targets)):
-        return replace(answer, **_by_stage(problem, chain, flow, _passes(problem, found)))
+        return replace(answer, **_by_stage(problem, flow, _passes(problem, found)))
     return answer
 
 
@@ -157,27 +157,11 @@ def _passes(problem: Problem, found: Cumulants) -> float:
     return float(np.exp(np.add(*found.ends) - found.scgf).sum()) if problem.question.is_single else 1.0
 
 
-def _by_stage(problem: Problem, chain: _Chain, flow: Flows, passes: float) -> dict[str, Any]:
-    durations, walk = chain.cycle.durations, problem.dynamics
-    means = passes * flow.totals / durations[:, np.newaxis]
-    fields: dict[str, Any] = {"stages": Stages(list(problem.names), np.append(0, np.cumsum(durations)), means)}
-    if not isinstance(walk, ScheduledWalk):
-        return fields
-    network, links, cycle = walk.network, walk.moving_links, chain.cycle
-    rows = np.unique(cycle.stages * cycle.states + cycle.tails, return_inverse=True)[1]
-    # As in a steady walk, a passage's return is a step that takes no time.
-    time = flow.occupation.sum() + (walk.ends is not None and not cycle.continuous) / passes
-    flux, probability, rate = np.zeros(network.links), np.ones(network.links), np.full(network.links, np.inf)
-    flux[links] = flow.crossings[: len(links)] / time
-    probability[links] = (flow.crossings / np.bincount(rows, flow.crossings)[rows])[: len(links)]
-    rate[links] = (flow.crossings / flow.exposure)[: len(links)]
-    if walk.ends is not None:
-        flux[walk.ends] = np.bincount(network.heads, flux, network.nodes)[network.tails[walk.ends]]
-    shares = flow.occupation / time
-    if walk.ends is not None and not cycle.continuous:
-        shares[network.tails[walk.ends]] = flux[walk.ends]
-    arrays = probability, flux, walk.ends, problem.question.returns, rate if cycle.continuous else None
-    return fields | {"doob": StagedDoob(network, *arrays, time_shares=shares, stage_count=len(durations))}
+def _by_stage(problem: Problem, flow: Flows, passes: float) -> dict[str, Any]:
+    walk, (crossings, exposure, occupation, totals) = problem.dynamics, (passes * each for each in flow)
+    assert walk.durations is not None
+    doob = staged_doob(walk, crossings, exposure, occupation) if isinstance(walk, ScheduledWalk) else None
+    return {"stages": Stages.of(problem.names, walk.durations, totals), "doob": doob}
 
 
 def _deadline(problem: Problem) -> float | None:

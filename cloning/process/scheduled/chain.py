@@ -6,7 +6,7 @@ made in short parts, between which the walkers may be resampled.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from cloning.process.starts import draw_starts
 from cloning.runtime.primitives import Floats, derive_key
 from cloning.runtime.ranks import Ranks
 from cloning.settings import Settings
+from cloning.tallies import tallied
 from cloning.work import Work
 
 _PLAIN_SIZES, _GUIDED_SIZES = (Sizes(walkers, lag=1, spare=4e6) for walkers in (512, 128))
@@ -83,6 +84,7 @@ class ScheduledChain:
             timing=Timing(step, self._scales(tilt)),
             bounds=Bounds(floor, math.inf, "clip"),
             unseen_loss=1.0 if self.process.frame.survival else min(1.0, strength),
+            profile=partial(tallied, course, work),
             findings={} if pieces else {"guide": "none"},
         )
 

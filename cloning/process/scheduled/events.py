@@ -68,6 +68,27 @@ class Scratch(NamedTuple):
     stack: Floats
 
 
+class Gains(NamedTuple):
+    """What walkers add to each observable, each by its entry of `weights`. With no weights, nothing is tallied.
+
+    `within` has what is added in each stage. Row k of `before` is added in each unit of time of every stage before k.
+    """
+
+    weights: Floats
+    within: Floats
+    before: Floats
+
+
+@hot
+def _tally(gains: Gains, edges: Floats, time: float, place: int, added: float, rate: float) -> None:
+    """An amount that is `added` at that time, and a `rate` that has lasted since time 0."""
+    periods = math.floor(time / edges[-1])
+    stage = _stage_at(edges, time - periods * edges[-1])
+    gains.within[stage, place] += added + rate * (time - periods * edges[-1] - edges[stage])
+    gains.before[stage, place] += rate
+    gains.before[-1, place] += rate * periods
+
+
 @hot
 def rate_of(channels: Channels, channel: int, states: States) -> float:
     sites, rules = channels.sites, channels.rules
@@ -141,6 +162,7 @@ def run_events(
     walkers: Words,
     sums: Floats,
     log_weights: Floats,
+    gains: Gains,
 ) -> int:
     """Move that span of the columns between two times. Returns the proposals. If no time passes, finds each status."""
     keep_loops_plain()
@@ -167,6 +189,8 @@ def run_events(
         if times[0] == times[1]:
             level[0] = math.inf
             status = _status(channels, ends, scratch, len(sites) - 1)
+        for place in range(gains.within.shape[1]):
+            _tally(gains, channels.edges, times[0], place, 0.0, -gains.weights[column] * quantities[kinds + place])
         stream, draws, hazard, now = random_word(key, first + column), 0, first_hazard, times[0]
         stage, periods, began, stage_ends = 0, 0.0, 0.0, -1.0
         while status >= 0:
@@ -197,15 +221,24 @@ def run_events(
             for place in range(len(added)):
                 added[place] += quantities[kinds + place] * (time - now) + channels.increments[channel, place]
             now, rule = time, sites[channel, RULE]
+            for place in range(gains.within.shape[1]):
+                _tally(
+                    gains, channels.edges, time, place, gains.weights[column] * channels.increments[channel, place], 0.0
+                )
             for end in range(1 + (sites[channel, TAIL] != sites[channel, HEAD])):
                 node, after = sites[channel, TAIL + end], channels.rules[rule, HEAD_AFTER if end else TAIL_AFTER]
                 for place in range(len(added)):
-                    quantities[kinds + place] += on_nodes[node, after, place] - on_nodes[node, states[node], place]
+                    change = on_nodes[node, after, place] - on_nodes[node, states[node], place]
+                    quantities[kinds + place] += change
+                    if len(gains.weights):
+                        _tally(gains, channels.edges, time, place, 0.0, -gains.weights[column] * change)
                 quantities[states[node]] -= 1
                 quantities[after] += 1
                 states[node] = after
             if ends.is_passage or rate_of(channels, status, states) == 0:
                 status = _status(channels, ends, scratch, status)
+        for place in range(gains.within.shape[1]):
+            _tally(gains, channels.edges, times[1], place, 0.0, gains.weights[column] * quantities[kinds + place])
         log_weight = ends.loss * (status == FAILED)
         for place in range(len(added)):
             added[place] += quantities[kinds + place] * (times[1] - now) * (status != SUCCEEDED)

@@ -11,8 +11,10 @@ from cloning.errors import ModelFault
 from cloning.population.mover import Propagation, WalkerLayout
 from cloning.process.mover import dead_end
 from cloning.process.scheduled.channels import Channels
-from cloning.process.scheduled.events import FAILED, Ends, Scratch, States, run_events
+from cloning.process.scheduled.events import FAILED, Ends, Gains, Scratch, States, run_events
+from cloning.runtime.checkpointer import Arrays
 from cloning.runtime.primitives import Floats, Indices, Words, derive_key
+from cloning.tallies import TOTALS
 from rarewalk_kernels.calls import slices
 from rarewalk_kernels.lazy import per_thread
 
@@ -21,6 +23,7 @@ Starts = Callable[[np.uint64, np.ndarray], States]
 
 _WORK_PER_PROPOSAL = 16
 _MOST_DRAWS = 3000  # of one walker's start
+_UNTALLIED = Gains(np.empty(0), *np.empty((2, 0, 0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +64,9 @@ class ThinningMover:
         rows = np.zeros((count, 8 * words), np.uint8)
         rows[:, 8 : 8 + configurations.shape[1]] = configurations
         walkers = np.ascontiguousarray(rows.view(np.uint64).T)
-        self._run((0.0, 0.0), np.uint64(0), 0, walkers, np.zeros((len(self.tilt), count)), np.empty(count))
+        self._run(
+            Propagation(np.uint64(0), 0, 0, 0, False), walkers, np.zeros((len(self.tilt), count)), np.empty(count)
+        )
         return walkers
 
     def unpacked(self, walkers: Words) -> States:
@@ -71,31 +76,39 @@ class ThinningMover:
     def move(
         self, propagation: Propagation, old: Words, parents: Indices, new: Words, log_weights: Floats
     ) -> tuple[int, int, int]:
-        count, (key, clock, moves, first, _) = len(parents), propagation
+        count = len(parents)
         new[:, :count] = old.take(parents, axis=1)
         status = new[0, :count].view(np.int64)
         live = int(np.count_nonzero(status >= 0)) if self.ends.is_passage else count
-        if not moves:
+        if not propagation.moves:
             return 0, live, live
-        began, ended = clock * self.stride, min((clock + moves) * self.stride, self.deadline)
-        phase, sums = began % self.channels.edges[-1], new[self.layout.state_words + 1 :].view(np.float64)
-        made = self._run((phase, phase + ended - began), derive_key(int(key), clock), first, new, sums, log_weights)
+        sums = new[self.layout.state_words + 1 :].view(np.float64)
+        made = self._run(propagation, new, sums, log_weights)
         if self.forbids_dead_ends and (status == FAILED).any():
             raise dead_end()
-        if ended == self.deadline:
+        if (propagation.clock + propagation.moves) * self.stride >= self.deadline:
             log_weights[status >= 0], status[status >= 0] = log_weights[status >= 0] + self.ends.loss, FAILED
         if self.counted is not None:
             new[self.layout.state_words - 1] = sums[self.counted].view(np.uint64)
         return made, live, int(np.count_nonzero(status >= 0)) if self.ends.is_passage else count
 
+    def tally(self, propagation: Propagation, walkers: Words, weights: Floats) -> Arrays:
+        durations, sums = np.diff(self.channels.edges), np.zeros((len(self.tilt), len(weights)))
+        gains = Gains(weights, np.zeros((len(durations), len(sums))), np.zeros((len(durations) + 1, len(sums))))
+        self._run(propagation, walkers.copy(), sums, np.empty(len(weights)), gains)
+        return {TOTALS: gains.within + np.cumsum(gains.before[:0:-1], axis=0)[::-1] * durations[:, np.newaxis]}
+
     def _run(
-        self, times: tuple[float, float], key: np.uint64, first: int, walkers: Words, sums: Floats, log_weights: Floats
+        self, propagation: Propagation, walkers: Words, sums: Floats, log_weights: Floats, gains: Gains = _UNTALLIED
     ) -> int:
-        channels = self.channels
+        channels, (key, clock, moves, first, _) = self.channels, propagation
+        began, ended = clock * self.stride, min((clock + moves) * self.stride, self.deadline)
+        phase, key = float(began % channels.edges[-1]), derive_key(int(key), clock)
+        times = phase, float(phase + ended - began)
         proposals = (times[1] - times[0]) * channels.hazards[-1] / channels.edges[-1] + len(channels.on_nodes)
         spans = ((part.start, part.stop) for part in slices(len(log_weights), _WORK_PER_PROPOSAL * proposals))
-        fixed = channels, self.ends, self._scratch, self.tilt, (float(times[0]), float(times[1])), key, first
-        return sum(run_events(*fixed, span, walkers, sums, log_weights) for span in spans)
+        fixed = channels, self.ends, self._scratch, self.tilt, times, key, first
+        return sum(run_events(*fixed, span, walkers, sums, log_weights, gains) for span in spans)
 
     @per_thread
     def _scratch(self) -> Scratch:

@@ -6,6 +6,7 @@ and Wielandt). Its change with a tilt is what the walk from each node gains in a
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from cloning.stored.guide import Effort
 from cloning.stored.scheduled.lap import MOST_ENTRIES, Lap, swept
 from cloning.stored.scheduled.mover import LapMover
 from cloning.stored.scheduled.walk import ScheduledWalk, Tilted
+from cloning.tallies import tallied
 from cloning.work import Work
 
 _SIZES = Sizes(walkers=256, lag=1, spare=1e7)
@@ -76,6 +78,7 @@ class ScheduledChain:
             bounds=Bounds(floor / period, ceiling / period, "replace", sweeps),
             mean_bounds=self._mean_bounds(tilt, logs, is_leading, effort, work.settings.mean_tolerance),
             log_scale=float(np.abs(lap.logs[is_live]).max() + np.abs(tilted.pace) @ walk.durations + len(lap.ticks)),
+            profile=partial(tallied, Course.steady(mover), work),
             findings={"sweeps": sweeps},
         )
 
@@ -100,7 +103,9 @@ class ScheduledChain:
                 np.append(float(np.abs(tilt) @ self._scales) or 1 / length, self._scales),
             )
         bounds = Bounds((log_partition - slack) / length, (log_partition + slack) / length, "check", len(laps))
-        return Setup(Course.steady(mover), sizes, guided=True, timing=Timing(length, scales), bounds=bounds)
+        course = Course.steady(mover)
+        profile = partial(tallied, course, work) if math.isinf(duration) else None
+        return Setup(course, sizes, guided=True, timing=Timing(length, scales), bounds=bounds, profile=profile)
 
     @property
     def _reach(self) -> Floats:

@@ -35,6 +35,23 @@ class Lap(NamedTuple):
     logs: Floats
 
 
+class Flows(NamedTuple):
+    """What walkers have done, each by its entry of `weights`. With no weights, nothing is added.
+
+    `crossings` is by link of `Tilted`, `exposure` is the time in each row, and `occupation` that at each node.
+    `totals` has what each stage adds to each observable.
+    """
+
+    weights: Floats
+    crossings: Floats
+    exposure: Floats
+    occupation: Floats
+    totals: Floats
+
+
+UNTALLIED = Flows(*np.empty((4, 0)), np.empty((0, 0)))
+
+
 def swept(tilted: Tilted, durations: Floats, last: Floats) -> Lap:
     """`last` is ln h at its end. Raises `TooFar`."""
     places, ticks, logs = np.zeros(len(durations), np.int64), np.zeros(len(durations), np.int64), last.copy()
@@ -44,11 +61,13 @@ def swept(tilted: Tilted, durations: Floats, last: Floats) -> Lap:
     return Lap(durations, places, ticks, table, logs)
 
 
-def run_lap(tilted: Tilted, lap: Lap, key: np.uint64, first: int, nodes: Integers, sums: Floats) -> int:
+def run_lap(
+    tilted: Tilted, lap: Lap, key: np.uint64, first: int, nodes: Integers, sums: Floats, flows: Flows = UNTALLIED
+) -> int:
     """Move the walkers at `nodes`, which are numbered from `first`, and add to their `sums`. Returns the work done."""
     work = _WORK_PER_ENTRY * (len(lap.ticks) + int(lap.ticks.sum()))
     spans = ((part.start, part.stop) for part in slices(len(nodes), work))
-    return sum(_run(tuple(tilted), tuple(lap), key, first, span, nodes, sums) for span in spans)
+    return sum(_run(tuple(tilted), tuple(lap), key, first, span, nodes, sums, tuple(flows)) for span in spans)
 
 
 @kernel
@@ -96,7 +115,14 @@ def _sweep(tilted: tuple, durations: Floats, places: Integers, ticks: Integers, 
 
 @kernel
 def _run(
-    tilted: tuple, lap: tuple, key: np.uint64, first: int, span: tuple[int, int], nodes: Integers, sums: Floats
+    tilted: tuple,
+    lap: tuple,
+    key: np.uint64,
+    first: int,
+    span: tuple[int, int],
+    nodes: Integers,
+    sums: Floats,
+    flows: tuple,
 ) -> int:
     (
         stage_rows,
@@ -114,7 +140,15 @@ def _run(
     ) = tilted
     durations, places, ticks, table, _ = lap
     row_of, since, now, made = np.full(len(targets), -1), np.zeros(span[1] - span[0]), 0.0, 0
+    weights, crossings, exposure, occupation, totals = flows
+    # Each walker is tallied as if it stayed where it is, and each jump corrects that.
+    present, length = np.zeros(len(sums)), durations.sum()
+    for walker in range(span[0], span[1] if len(weights) else span[0]):
+        occupation[nodes[walker]] += weights[walker] * length
+        present += weights[walker] * resting[nodes[walker]]
     for stage in range(len(durations)):
+        for place in range(totals.shape[1]):
+            totals[stage, place] += present[place] * durations[stage]
         low, high, duration = stage_rows[stage], stage_rows[stage + 1], durations[stage]
         count, base, stage_key = high - low, places[stage] - low, random_word(key, stage)
         for row in range(low, high):
@@ -132,6 +166,8 @@ def _run(
                     if draw < 0:
                         break
             made += 1 + left
+            if len(weights):
+                exposure[row] += weights[walker] * duration
             for tick in range(left, 0, -1):
                 ahead = base + (tick - 1) * count
                 here, chosen = table[ahead + count + row] - math.log(duration / tick), -1
@@ -149,6 +185,18 @@ def _run(
                     for place in range(len(sums)):
                         sums[place, walker] += resting[nodes[walker], place] * rested + increments[chosen, place]
                     since[walker - span[0]] = now + duration - time * continuous
+                    if len(weights):
+                        weight, old, new = weights[walker], nodes[walker], row_nodes[head_rows[chosen]]
+                        ahead_here, ahead_in_all = time * continuous, length - since[walker - span[0]]
+                        crossings[chosen] += weight
+                        exposure[row] -= weight * ahead_here
+                        exposure[head_rows[chosen]] += weight * ahead_here
+                        occupation[old] -= weight * ahead_in_all
+                        occupation[new] += weight * ahead_in_all
+                        for place in range(len(sums)):
+                            added = increments[chosen, place] + resting[new, place] * ahead_here
+                            totals[stage, place] += weight * (added - resting[old, place] * time)
+                            present[place] += weight * (resting[new, place] - resting[old, place])
                     row = head_rows[chosen]
                     nodes[walker] = row_nodes[row]
         now += duration

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cloning.population.mover import LONGEST_INTERVAL, Propagation, WalkerLayout
+from cloning.runtime.checkpointer import Arrays
 from cloning.runtime.primitives import Floats, Indices, Words, derive_key
-from cloning.stored.scheduled.lap import Lap, run_lap
+from cloning.stored.scheduled.lap import UNTALLIED, Flows, Lap, run_lap
 from cloning.stored.scheduled.walk import Integers, Tilted
 
 _LOOKS_PER_STEP = 16  # Seeing that a stage does not touch a walker costs a small part of a step.
@@ -39,9 +40,21 @@ class LapMover:
     def move(
         self, propagation: Propagation, old: Words, parents: Indices, new: Words, log_weights: Floats
     ) -> tuple[int, int, int]:
-        count, made = len(parents), 0
-        new[:, :count] = old.take(parents, axis=1)
-        nodes, sums = new[0, :count].view(np.int64), new[2:].view(np.float64)
+        new[:, : len(parents)] = old.take(parents, axis=1)
+        return self._run(propagation, new, log_weights, UNTALLIED), len(parents), len(parents)
+
+    def tally(self, propagation: Propagation, walkers: Words, weights: Floats) -> Arrays:
+        """The arrays of `Flows`."""
+        tilted = self.tilted
+        shapes = len(tilted.head_rows), len(tilted.row_nodes), len(tilted.targets), (len(tilted.pace), self.layout.sums)
+        flows = Flows(weights, *map(np.zeros, shapes))
+        self._run(propagation, walkers.copy(), np.empty(len(weights)), flows)
+        flows.occupation[tilted.targets] = 0.0
+        return dict(zip(Flows._fields[1:], flows[1:], strict=True))
+
+    def _run(self, propagation: Propagation, walkers: Words, log_weights: Floats, flows: Flows) -> int:
+        count, made = len(log_weights), 0
+        nodes, sums = walkers[0, :count].view(np.int64), walkers[2:].view(np.float64)
         log_weights[: count * bool(propagation.moves)] = 0.0
         for clock in range(propagation.clock, propagation.clock + propagation.moves):
             log_weights += self.gains[nodes]
@@ -50,6 +63,6 @@ class LapMover:
                     if not (live := count - int(self.tilted.targets[nodes].sum())):
                         break
                     key = derive_key(int(propagation.key), clock, number, repeat)
-                    made += run_lap(self.tilted, lap, key, propagation.first, nodes, sums)
+                    made += run_lap(self.tilted, lap, key, propagation.first, nodes, sums, flows)
                     made += live * (1 + len(lap.ticks) // _LOOKS_PER_STEP)
-        return made, count, count
+        return made

@@ -62,9 +62,7 @@ class ScheduledWalk:
 
     def tilted(self, tilt: Floats) -> Tilted:
         nodes, rows, tail_rows = len(self.resting), self._rows, self._tail_rows
-        row_stages, row_nodes = np.divmod(rows, nodes)
-        kept = np.flatnonzero(self.heads >= 0)
-        kept = kept[np.argsort(tail_rows[kept], kind="stable")]
+        kept, (row_stages, row_nodes) = self._kept, np.divmod(rows, nodes)
         escape, potential = np.bincount(tail_rows, self.weights, len(rows)), self.resting @ tilt
         pace, log_stays = np.zeros(len(self.durations)), np.where(escape > 0, -np.inf, -potential[row_nodes])
         if self.continuous:
@@ -86,6 +84,17 @@ class ScheduledWalk:
             self.targets,
             self.continuous,
         )
+
+    def by_link(self, crossings: Floats, exposure: Floats) -> tuple[Floats, Floats]:
+        """From the order of `Tilted`, by link and by row, to that of its own links."""
+        own = np.zeros(len(self.heads))
+        own[self._kept] = crossings
+        return own, exposure[self._tail_rows]
+
+    @cached_property
+    def _kept(self) -> Integers:
+        kept = np.flatnonzero(self.heads >= 0)
+        return kept[np.argsort(self._tail_rows[kept], kind="stable")]
 
     @cached_property
     def _rows(self) -> Integers:

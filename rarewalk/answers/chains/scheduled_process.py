@@ -14,6 +14,7 @@ from cloning.process.scheduled.channels import ScheduledProcess as EngineProcess
 from cloning.questions.rounds import Outcome
 from rarewalk.answers.chains.process import engine_process
 from rarewalk.answers.chains.process_passage import programs
+from rarewalk.answers.cloned_stages import cloned_stages
 from rarewalk.problems.dynamics.scheduled_process import ScheduledProcess
 from rarewalk.problems.problem import Problem
 from rarewalk.problems.process_passage import ProcessPassage
@@ -44,4 +45,4 @@ def origin(problem: Problem, start: object) -> tuple[NDArray[np.uint8] | None, s
 
 
 def flux_fields(problem: Problem, outcome: Outcome) -> dict[str, Any]:
-    return {}
+    return {} if outcome.profile is None else {"stages": cloned_stages(problem, outcome)}

@@ -1,4 +1,4 @@
-"""The `Bridge` for a walk under a schedule. It has no trajectories and no fluxes."""
+"""The `Bridge` for a walk under a schedule. It has no trajectories."""
 
 import math
 from typing import Any
@@ -9,6 +9,8 @@ from cloning.questions.rounds import Outcome
 from cloning.stored.scheduled.chain import ScheduledChain
 from cloning.stored.scheduled.lap import run_lap, swept
 from cloning.stored.scheduled.walk import ScheduledWalk as EngineWalk
+from rarewalk.answers.cloned_stages import cloned_stages
+from rarewalk.answers.doob.folding import staged_doob
 from rarewalk.problems.dynamics.scheduled_walk import ScheduledWalk
 from rarewalk.problems.problem import Problem
 
@@ -32,4 +34,11 @@ def origin(problem: Problem, start: object) -> tuple[int, str]:
 
 
 def flux_fields(problem: Problem, outcome: Outcome) -> dict[str, Any]:
-    return {}
+    if (tallies := outcome.profile) is None:
+        return {}
+    walk, crossings = problem.dynamics, tallies["crossings"]
+    assert isinstance(walk, ScheduledWalk)
+    # Times are sums of differences, which rounding may take below 0.
+    exposure, occupation = (tallies[name].mean.clip(min=0) for name in ("exposure", "occupation"))
+    doob = staged_doob(walk, *chain(problem).walk.by_link(crossings.mean, exposure), occupation)
+    return {"doob": doob, "flux_error": crossings.variation_error, "stages": cloned_stages(problem, outcome)}
