@@ -10,6 +10,7 @@ import numpy as np
 
 from cloning.budget import ErrorTerm, FailedCheck
 from cloning.errors import Divergence
+from cloning.passages.basin import Stay
 from cloning.passages.jackknife import half_widths, left_out
 from cloning.passages.law import Law
 from cloning.passages.renewal import Flows, later_windows
@@ -42,7 +43,7 @@ class PassageAssessment(Assessment):
     def __init__(self, records: Arrays, route: Route, settings: Settings, walkers: int) -> None:
         self.replicas, self.walkers, self._records, self._route = len(records["direct"]), walkers, records, route
         with np.errstate(all="ignore"):
-            flows = _flows(records) if route.stay else None
+            flows = _flows(records, route.stay) if route.stay else None
             parts = [_pooled(records["direct"]), *([_pooled(records["early"]), self._waiting(flows)] if flows else [])]
             log_parts, means = np.array([part[0] for part in parts]), np.array([part[1] for part in parts])
             shares = np.exp(log_parts - (log_total := np.logaddexp.reduce(log_parts)))
@@ -120,7 +121,10 @@ class PassageAssessment(Assessment):
         assert self._route.stay
         folds = flows.decay[0] * flows.times[0]
         spans = (self._route.deadline - 2 * self._route.stay.window) / flows.times[0, 0]
-        return self.waiting * float(flows.rates[0] @ folds**2 / flows.rates[0].sum() / 2 + math.exp(-spans) / spans)
+        blur = flows.rates[0] @ folds**2 / flows.rates[0].sum() / 2 + math.exp(-spans) / spans
+        # Counted in whole windows, the time to a deadline differs by one between the escapes.
+        share = flows.window / self._route.deadline
+        return self.waiting * float(blur + share * (share / 2 + abs(flows.decay[0]) * flows.window / 4))
 
     def _slow_rules(self, flows: Flows) -> Iterator[FailedCheck]:
         """What follows a jump that the residents hardly make is unknown, and it may be the quickest way out."""
@@ -142,8 +146,9 @@ def _pooled(tally: Floats) -> tuple[Floats, Floats]:
     return most + np.log(mean[:, 0]), np.nan_to_num(left_out(weights * tally[:, 1:]) / mean)
 
 
-def _flows(records: Arrays) -> Flows:
+def _flows(records: Arrays, stay: Stay) -> Flows:
     presences = left_out(records["presences"])
     ends = [_pooled(np.column_stack(pair)) for pair in zip(records["flows"].T, records["delays"].T, strict=True)]
     rates = np.exp(np.transpose([log_flow for log_flow, _ in ends])) / presences
-    return Flows(rates, np.hstack([time for _, time in ends]), left_out(records["killed"]) / presences[:, 0])
+    times, killing = np.hstack([time for _, time in ends]), left_out(records["killed"]) / presences[:, 0]
+    return Flows(rates, times, killing, stay.window * stay.is_periodic)

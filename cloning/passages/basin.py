@@ -3,6 +3,7 @@
 Residents are watched over windows of doubling length, from T to 2T. They have *settled* when each one's average over a
 window is much like any other's, and the window's halves agree. If their mean life outlasts such a window, the passage
 is a long wait in that basin. Its law is the quasi-stationary one (Darroch and Seneta, J. Appl. Probab. 4, 192, 1967).
+Where rates repeat in time, each half of a window is whole periods, and that law repeats with them.
 """
 
 import math
@@ -10,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cloning.passages.mover import Basin, End, Orders, PassageMover, unguided
+from cloning.passages.mover import Basin, End, Orders, PassageMover, period_of, unguided
 from cloning.passages.residents import Residents
 from cloning.runtime.primitives import Floats, derive_key
 
@@ -19,6 +20,7 @@ _MOST_MEMORY = 0.2  # the share of a feature's variance that may lie between the
 _MOST_DECAY = 1.0  # e-folds in a window: a long wait outlasts it. Walkers that linger any longer get uneven weights
 _NEGLIGIBLE = -20.0  # the logarithm of a weight of residents that is not followed further
 _WINDOWS_BY_DEADLINE = 4  # with fewer, the wait is short enough to be sampled whole
+_PERIODIC_WINDOWS = 12  # likewise; there the sum over windows is coarser
 _OUTLYING = 0.01
 
 
@@ -26,13 +28,14 @@ _OUTLYING = 0.01
 class Stay:
     """`window` is T. `basins` has one for each goal, and `jumps` is about what a resident makes in a window.
 
-    `log_survival` is the logarithm of the weight that is left at T.
+    `log_survival` is the logarithm of the weight that is left at T. If it `is_periodic`, T is whole periods.
     """
 
     window: float
     basins: dict[End, Basin]
     jumps: float
     log_survival: float
+    is_periodic: bool
 
 
 @dataclass(frozen=True)
@@ -53,10 +56,11 @@ def watch(mover: PassageMover, deadline: float, most_walkers: int, key: np.uint6
     """`successes` is the share of the residents that ended who did so at the target."""
     walkers, goals = min(_WALKERS, most_walkers), (End.TARGET, *mover.failures)
     residents, stay, is_known, growth = Residents(mover, 1, walkers, key), None, True, 0.0
-    residents.run_until(min(_first_window(mover, key), deadline), most_work)
-    while (before := residents.log_weight) > _NEGLIGIBLE and _WINDOWS_BY_DEADLINE * (
-        window := residents.time
-    ) < deadline:
+    first, fewest = _first_window(mover, key), _WINDOWS_BY_DEADLINE
+    if period := period_of(mover):
+        first, fewest = 2 * period * math.ceil(first / period / 2), _PERIODIC_WINDOWS
+    residents.run_until(min(first, deadline), most_work)
+    while (before := residents.log_weight) > _NEGLIGIBLE and fewest * (window := residents.time) < deadline:
         glances, jumps = list[list[Floats]](), residents.work
         for glance in range(1, _GLANCES + 1):
             lineages = residents.run_until(window * (1 + glance / _GLANCES), most_work)
@@ -64,7 +68,7 @@ def watch(mover: PassageMover, deadline: float, most_walkers: int, key: np.uint6
         if not (is_known := residents.work <= most_work) or not len(residents.replicas):
             break
         features, counts, gaps = (np.array(column) for column in zip(*glances, strict=True))
-        if (decay := before - residents.log_weight) > _MOST_DECAY or not _has_settled(features):
+        if (decay := before - residents.log_weight) > _MOST_DECAY or not _has_settled(features, period > 0):
             continue
         if decay < -_MOST_DECAY:
             growth = -decay / window * (deadline == math.inf)
@@ -74,7 +78,7 @@ def watch(mover: PassageMover, deadline: float, most_walkers: int, key: np.uint6
         )
         typical = np.quantile(gaps.reshape(-1, len(goals)), 0.5, axis=0, method="lower")
         basins = {goal: Basin(float(gap), low, high) for goal, gap in zip(goals, typical, strict=True)}
-        stay = Stay(window, basins, (residents.work - jumps) / walkers / mover.jump_cost, min(before, 0.0))
+        stay = Stay(window, basins, (residents.work - jumps) / walkers / mover.jump_cost, min(before, 0.0), period > 0)
         break
     ended = residents.endings[: End.RETURNED]
     return Watch(stay, is_known, ended[End.TARGET] / max(ended.sum(), walkers), residents.work, growth)
@@ -94,9 +98,11 @@ def _glance(residents: Residents, goals: tuple[End, ...]) -> list[Floats]:
     return [np.column_stack([seen[0].features, gaps]), seen[0].counts, gaps]
 
 
-def _has_settled(features: Floats) -> bool:
+def _has_settled(features: Floats, is_periodic: bool) -> bool:
     """They are by glance, resident and feature. One that is seldom other than its usual value says nothing."""
     features = features[:, :, np.mean(features != np.median(features, axis=(0, 1)), axis=(0, 1)) > _OUTLYING]
+    if is_periodic:  # The swing that all share would hide what each remembers.
+        features = features - np.tile(np.mean(np.split(features, 2), axis=(0, 2)), (2, 1))[:, np.newaxis]
     variance, halves = features.var(axis=(0, 1)), [half.mean(axis=(0, 1)) for half in np.split(features, 2)]
     memory = features.mean(axis=0).var(axis=0) + 4 * (halves[0] - halves[1]) ** 2
     return bool(np.all(memory <= _MOST_MEMORY * variance))

@@ -21,7 +21,7 @@ class Census(NamedTuple):
     """By replica, for the window from T to 2T.
 
     weights, totals: at its two ends, the residents' weight, and their totals times their weights.
-    presence: the integral of that weight over the window.
+    presence: the integral of that weight over the window. If the stay is periodic, T times the mean of its ends.
     killed: the weight that the tilt took.
     exposure: by class, the jumps that were to be expected in the basin, over all replicas and both windows.
     """
@@ -57,6 +57,7 @@ class Departing:
             residents.run_until(window * (1 + check / _CHECKS))
             weights.append(residents.weights())
         presence = (np.sum(weights, axis=0) - (weights[0] + weights[-1]) / 2) * window / _CHECKS
+        presence = (weights[0] + weights[-1]) * window / 2 if self.stay.is_periodic else presence
         ends = np.stack([weights[0], weights[-1]], axis=1), np.stack([*totals, residents.weighted_totals()], axis=1)
         return residents.departures(), Census(
             *ends, presence, residents.killed - killed, residents.exposure, residents.work

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cloning.passages.mover import Basin, End, Integers, Moved, Orders, PassageMover, Singles
+from cloning.passages.mover import Basin, End, Integers, Moved, Orders, PassageMover, Singles, period_of
 from cloning.runtime.primitives import Floats
 
 
@@ -37,11 +37,14 @@ class Leg:
         return Orders(self.goal, jumps, self.deadline < math.inf, self.basin, None, exploring, logs_jumps)
 
     def situation(self, moved: Moved, totals: Floats) -> Singles:
-        """All that a guide is told of a walker: the gap, the count, functions of the time left, and the features."""
+        """All that a guide is told of a walker: the gap, the count, functions of the time, and the features."""
         columns = [moved.gap, np.zeros(len(totals)) if self.counted is None else totals[:, self.counted]]
         if self.deadline < math.inf:
             left = np.maximum(1 - totals[:, -1] / self.deadline, 1e-6)
             columns += [np.sqrt(left), np.log(left)]
+        if period := period_of(self.mover):
+            angles = 2 * math.pi / period * totals[:, -1]
+            columns += [np.cos(angles), np.sin(angles), np.cos(2 * angles), np.sin(2 * angles)]
         return np.concatenate([np.transpose(columns), moved.features], axis=1, dtype=np.float32)
 
 

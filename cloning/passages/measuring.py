@@ -6,6 +6,7 @@ import numpy as np
 
 from cloning.passages.committor import Guiding
 from cloning.passages.leg import Starts, from_source
+from cloning.passages.renewal import in_whole_windows
 from cloning.passages.route import Crossing, Route
 from cloning.passages.sweep import Swept, sweep
 from cloning.runtime.checkpointer import Arrays
@@ -37,6 +38,8 @@ def measure(route: Route, replicas: int, walkers: int, key: np.uint64, most_work
         log_weights = swept.scores.log_weights - (log_stakes[origins] if is_target else 0)
         owners, late = starts.replicas[origins], is_late[origins]
         delays = totals[:, -1:] - starts.totals[origins, -1:]
+        if route.stay.is_periodic:
+            delays, totals = in_whole_windows(totals, route.stay.window, route.deadline)
         flows.append([*_tally(owners[late], log_weights[late], delays[late], replicas).T, census.presence])
         unfinished.append([swept.log_unfinished, swept.log_scored])
         work += census.work + swept.work

@@ -117,6 +117,11 @@ class PassageMover(Protocol):
         """
 
 
+def period_of(mover: PassageMover) -> float:
+    """A mover whose rates repeat in time has a `period`, and draws every wait. 0 for a steady one."""
+    return getattr(mover, "period", 0.0)
+
+
 def unguided(mover: PassageMover, walkers: int) -> Singles:
     return np.ones((walkers, len(mover.kinds) + 1), np.float32)
 

@@ -10,6 +10,13 @@ between a mean time and a steady flow (Free Energy Transduction and Biochemical 
 from the second on give a_target / (1 - exp(-λT)), less what would end after the deadline, and each adds the same to
 the totals.
 
+Where rates repeat in time, S falls by x = exp(-λT) from one window to the next, but unevenly within each. So time is
+counted in whole windows. A walker that ends k windows after the second stands for 1 / x^k that end within it, and
+
+    S(T) (1 - x) = Σ a_e (1 + k_e (1 / x - 1)) + weight that the tilt took,
+
+with k_e the mean of k, which is seldom over 1.
+
 Every array has a first axis of its own, for the jackknife's samples.
 """
 
@@ -22,20 +29,37 @@ from cloning.runtime.primitives import Floats
 
 
 class Flows(NamedTuple):
-    """For the second window, by end: the rate a_e / ∫ S dt, and the mean time d_e. `killing` is the tilt's rate."""
+    """For the second window, by end: the rate a_e / ∫ S dt, and the mean time d_e. `killing` is the tilt's rate.
+
+    Where rates repeat in time, `window` is T, and the integral is by the trapezium rule on the window's ends.
+    """
 
     rates: Floats
     times: Floats
     killing: Floats
+    window: float = 0.0
 
     @property
     def decay(self) -> Floats:
         """λ."""
         decay = self.rates.sum(axis=1) + self.killing
-        for _ in range(4):
+        for _ in range(12 * bool(self.window)):
+            earlier = np.expm1(decay * self.window)[:, np.newaxis] * self.times / self.window
+            loss = (self.rates * (1 + earlier)).sum(axis=1) + self.killing
+            decay = 2 / self.window * np.arctanh(np.clip(loss * self.window / 2, -0.9, 0.9))
+        for _ in range(4 * (not self.window)):
             delay = np.clip(decay[:, np.newaxis] * self.times, -1, 1)
             decay = (self.rates * np.exp(delay)).sum(axis=1) + self.killing
         return decay
+
+
+def in_whole_windows(totals: Floats, window: float, deadline: float) -> tuple[Floats, Floats]:
+    """For walkers that have ended: k T; and their totals, with the last time that gives `later_windows` the span of
+    the whole windows in which they would still meet the deadline."""
+    delays, totals = window * (totals[:, -1:] // window - 1), totals.copy()
+    if deadline < math.inf:
+        totals[:, -1] = deadline - window * ((deadline - totals[:, -1]) // window + 0.5)
+    return delays, totals
 
 
 def later_windows(

@@ -72,6 +72,21 @@ class Observable(NamedTuple):
         return self.on_nodes is not None or self.on_pairs is not None
 
 
+class Timetable(NamedTuple):
+    """Stages that repeat for ever. By stage and rule, `factors` multiply the rule's rates, which are its averages.
+
+    `origins` has the number of the user's rule that each is a part of.
+    """
+
+    durations: Floats
+    factors: Floats
+    origins: tuple[int, ...]
+
+    @property
+    def period(self) -> float:
+        return float(self.durations.sum())
+
+
 class Neighbourhood(NamedTuple):
     """By node, the nodes at the other end of its links. Each link is an entry of its tail, and one of its head."""
 
@@ -90,6 +105,7 @@ class Process:
 
     With `survival`, trajectories that reach a configuration where no rule can fire are discarded.
     The observables numbered in `entropies` also add the entropy of each change of one node; each has a reverse.
+    What takes no heed of a `timetable` sees the process with the period's average rates.
     """
 
     states: int
@@ -101,6 +117,7 @@ class Process:
     start: NDArray[np.int64] | None = None
     survival: bool = False
     entropies: tuple[int, ...] = ()
+    timetable: Timetable | None = None
 
     @property
     def nodes(self) -> int:
@@ -179,7 +196,10 @@ class Process:
             Observable(at_events, _scaled(on_nodes, 1 / unit), _scaled(on_pairs, heaviest / unit))
             for at_events, on_nodes, on_pairs in self.observables
         )
-        return replace(self, weights=weights, rules=rules, observables=observables), unit
+        timetable = self.timetable and self.timetable._replace(
+            durations=rounded(self.timetable.durations * unit), factors=rounded(self.timetable.factors)
+        )
+        return replace(self, weights=weights, rules=rules, observables=observables, timetable=timetable), unit
 
     def with_duration(self) -> "Process":
         """The duration becomes a last observable, to which every node adds its share."""

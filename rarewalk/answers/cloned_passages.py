@@ -13,6 +13,7 @@ from rarewalk.answers.cloner import MOST_TRAJECTORIES, BaseCloner, require_whole
 from rarewalk.answers.horizon import Horizon
 from rarewalk.checks import require_whole
 from rarewalk.errors import InputError
+from rarewalk.problems.dynamics import refuse_with_schedule
 
 Answered = TypeVar("Answered", Estimate, Horizon)
 _UNUSED = ("steps", "lag", "strata")
@@ -71,6 +72,8 @@ class PassageCloner(BaseCloner):
         self, tilt: Mapping[str, float] | None, count: int, steps: int | None = None, duration: float | None = None
     ) -> list[Any]:
         problem, (vector, named) = self.problem, self._tilt(tilt)
+        if problem.dynamics.durations is not None:
+            refuse_with_schedule("sampling")
         count, _ = require_whole("count", count, least=1, most=MOST_TRAJECTORIES), self._length(steps, duration)
         if why := self._bridge.obstacle(problem):
             raise InputError(no_chance(why)["reason"])

@@ -6,7 +6,8 @@ With R = Σ R_c, and k the rate at which the tilt kills, the jump multiplies the
     G / (m_c (R + k))                 if the wait takes its mean, 1 / (R + k);
     G exp((b - R - k) t) / (m_c b)    for a wait t that is drawn at the rate b, and likewise for a mixture of two;
 
-and by exp(-s·o) for what it adds to the observables.
+and by exp(-s·o) for what it adds to the observables. Under a timetable every wait is drawn. One that outlasts its
+stage is cut off there, as at a deadline, and the next is drawn afresh at the new rates.
 """
 
 import math
@@ -45,7 +46,9 @@ _UNGUIDED = 0.01  # the share of jumps that ignore the guide, so that no wrong g
 _UNHURRIED = 0.03  # likewise, the share of waits that are not sped up
 _DIGITS = 1e9  # a present value is rounded, so that what its updates leave over decides no condition
 _TARGET, _AVOIDED, _DEAD_END, _RETURNED, _DEPARTED, _TIME_UP, _GOING = map(int, End)
-_DRAWS = 6  # for each jump
+_DRAWS = 6  # for each wait
+_MOST_STAGES = 64  # that one move passes
+_AVERAGE = -1  # as a stage; that of a steady process
 
 
 class Errand(NamedTuple):
@@ -98,6 +101,8 @@ def move_rows(
     for walker in range(*walkers):
         row, stream = rows[places[walker]], random_word(key, walker)
         _move(tables, errand, scratch, row, floats[places[walker]], left[walker], stream, moved, walker)
+        if len(tables.stage_ends):
+            _escape(tables, scratch, row, _AVERAGE)
         for kind in range(len(tables.quanta)):
             moved.features[walker, kind] = scratch.rates[kind] / tables.quanta[kind]
         for cell in range(moved.counts.shape[1]):
@@ -118,15 +123,21 @@ def _move(
 ) -> None:
     classes, observables, sums = len(tables.quanta), len(errand.tilt), moved.sums[walker]
     present, rates, factors = floats[tables.layout[INTEGRANDS] :], scratch.rates, scratch.factors
-    _set_factors(tables, errand, scratch, row, moved.factors[walker])
-    escape, guided = _escape(tables, scratch, row)
-    end, gap = _look(tables, errand, scratch, row, present, escape)
+    stage, passed, stage_end = _AVERAGE, 0, math.inf
+    if len(tables.stage_ends):
+        stage = 0
+        while stage < len(tables.stage_ends) - 1 and present[observables] >= tables.stage_ends[stage]:
+            stage += 1
+        stage_end = tables.stage_ends[stage] - present[observables]
+    _set_factors(tables, errand, scratch, row, moved.factors[walker], stage)
+    average, escape, guided = _escape(tables, scratch, row, stage)
+    end, gap = _look(tables, errand, scratch, row, present, average)
     is_inside = _is_in_basin(tables, errand, row, gap)
     if is_inside and errand.departures < 0 and end == _GOING:
         end = _RETURNED
     gain, ratio, time, jump = 0.0, 1.0, 0.0, 0
-    while jump < errand.jumps[walker] and end == _GOING:
-        draw, killing = _DRAWS * jump, 0.0
+    while jump < errand.jumps[walker] and end == _GOING and passed < _MOST_STAGES:
+        draw, killing, is_cut = _DRAWS * (jump + passed), 0.0, False
         for observable in range(observables):
             killing += errand.tilt[observable] * present[observable]
         if not errand.is_timed:
@@ -137,22 +148,31 @@ def _move(
             ratio *= guided * wait
         else:
             # Under a deadline even the slowest state has to be left in the time that remains.
-            usual = escape + (errand.departures < 0) / max(left - time, 1e-300)
+            usual = escape + ((errand.departures < 0) & (escape > 0)) / max(left - time, 1e-300)
             pace = usual * moved.factors[walker, classes]
             slow, is_slow = min(pace, usual), random_uniform(stream, draw + 5) < _UNHURRIED
             wait = -math.log1p(-random_uniform(stream, draw)) / (slow if is_slow else pace)
-            if time + wait >= left:
-                wait, end = max(left - time, 0.0), _TIME_UP
+            if not time + wait < min(left, stage_end):
+                wait, is_cut, end = max(min(left, stage_end) - time, 0.0), True, _TIME_UP if left <= stage_end else end
             hurried = (1 - _UNHURRIED) * math.exp((slow - pace) * wait) if pace > slow else 1 - _UNHURRIED
-            ratio *= 1 / (hurried + _UNHURRIED) if end == _TIME_UP else guided / (hurried * pace + _UNHURRIED * slow)
+            ratio *= 1 / (hurried + _UNHURRIED) if is_cut else guided / (hurried * pace + _UNHURRIED * slow)
             gain += (slow - escape - killing) * wait
             moved.exposure[walker, classes] += usual * wait
         time += wait
         for observable in range(observables):
             sums[observable] += present[observable] * wait
+        # A stage may hold no jump at all, so there the rules that residents seldom fire are told by the time.
+        is_by_time = stage != _AVERAGE and errand.departures >= 0
+        if is_by_time and is_inside:
+            _expose(scratch.exposure, rates, wait)
         if end == _TIME_UP:
             break
-        if is_inside or errand.departures < 0:
+        if is_cut:
+            stage, passed = (stage + 1) % len(tables.stage_ends), passed + 1
+            stage_end += tables.stage_ends[stage] - (tables.stage_ends[stage - 1] if stage else 0.0)
+            average, escape, guided = _escape(tables, scratch, row, stage)
+            continue
+        if (is_inside or errand.departures < 0) and not is_by_time:
             _expose(scratch.exposure, rates, 1 / guided)
         kind, rest = 0, random_uniform(stream, draw + 1) * guided
         while kind < classes - 1 and rest >= rates[unsigned(kind)] * factors[unsigned(kind)]:
@@ -166,8 +186,8 @@ def _move(
         gain, ratio = gain + log_factor, ratio * rounding / factors[kind]
         if not 1e-100 < ratio < 1e100:
             gain, ratio = gain + math.log(ratio), 1.0
-        escape, guided = _escape(tables, scratch, row)
-        end, gap = _look(tables, errand, scratch, row, present, escape)
+        average, escape, guided = _escape(tables, scratch, row, stage)
+        end, gap = _look(tables, errand, scratch, row, present, average)
         if moved.jumps.size:
             logged = moved.jumps[walker, jump]
             logged[0], logged[1], logged[2], logged[3] = wait, gap, tables.class_rules[kind], site
@@ -179,17 +199,19 @@ def _move(
             end = _DEPARTED
     moved.end[walker], moved.gain[walker], moved.gap[walker] = end, gain + math.log(ratio), gap
     moved.fired[walker, classes], sums[observables] = jump, time
+    if stage != _AVERAGE:
+        present[observables] = tables.stage_ends[stage] - (stage_end - time)
     for kind in range(classes):
         moved.exposure[walker, kind] = scratch.exposure[kind]
 
 
 @hot
-def _set_factors(tables: Tables, errand: Errand, scratch: Scratch, row: Integers, given: Singles) -> None:
+def _set_factors(tables: Tables, errand: Errand, scratch: Scratch, row: Integers, given: Singles, stage: int) -> None:
     """Mix in the unguided jumps and the exploring ones, and tell the caller."""
     classes, factors = len(tables.quanta), scratch.factors
     for kind in range(classes):
         factors[kind], scratch.exposure[kind] = given[kind], 0.0
-    escape, guided = _escape(tables, scratch, row)
+    _, escape, guided = _escape(tables, scratch, row, stage)
     first, rule_rate = 0, 0.0
     for kind in range(classes * (escape > 0)):
         rule_rate += scratch.rates[kind]
@@ -202,10 +224,24 @@ def _set_factors(tables: Tables, errand: Errand, scratch: Scratch, row: Integers
 
 
 @hot
-def _escape(tables: Tables, scratch: Scratch, row: Integers) -> tuple[float, float]:
+def _escape(tables: Tables, scratch: Scratch, row: Integers, stage: int) -> tuple[float, float, float]:
+    """The escape rate on average over the stages, which is 0 only at a dead end; and in this one, as `_sum_rates`."""
     if tables.is_mixed:
         mixed_rates(tables, row, scratch.quanta)
-    return _sum_rates(row[tables.layout[TOTALS] :], scratch.quanta, scratch.factors, scratch.rates)
+    average, guided = _sum_rates(row[tables.layout[TOTALS] :], scratch.quanta, scratch.factors, scratch.rates)
+    if stage == _AVERAGE:
+        return average, average, guided
+    escape, guided = _in_stage(tables.stage_factors[stage], scratch.factors, scratch.rates)
+    return average, escape, guided
+
+
+@kernel(_nrt=False, no_cpython_wrapper=True)
+def _in_stage(stage_factors: Floats, factors: Floats, rates: Floats) -> tuple[float, float]:
+    escape, guided = 0.0, 0.0
+    for kind in range(len(rates)):
+        rates[kind] *= stage_factors[kind]
+        escape, guided = escape + rates[kind], guided + rates[kind] * factors[kind]
+    return escape, guided
 
 
 @kernel(_nrt=False, no_cpython_wrapper=True, fastmath={"reassoc"})

@@ -79,6 +79,7 @@ class ProcessPassageMover:
         by_state = np.tile(np.eye(process.states), self._cells // process.states)
         probes = np.unique(np.vstack([np.eye(self._cells), by_state]), axis=0)
         self.probes = np.pad(probes, ((0, 0), (0, self.feature_count - self._cells)))
+        self.period = process.timetable.period if process.timetable else 0.0
         self.row_bytes = 8 * int(self._tables.layout[WIDTH])
 
     @per_thread
@@ -118,6 +119,8 @@ class ProcessPassageMover:
         gap, low, high = orders.basin or (math.inf, _NO_BOUNDS, _NO_BOUNDS)
         longest = int(orders.jumps.max(initial=0))
         departures = -1.0 if orders.departures is None else orders.departures
+        if self.period and not orders.is_timed:  # A wait's length decides the stage in which it ends.
+            orders, left = orders._replace(is_timed=True), np.full(walkers, math.inf)
         plain = int(orders.goal), orders.jumps, orders.is_timed, float(gap), low, high, departures, orders.exploring
         errand = Errand(*plain, self.tilt, *passage.target, *passage.avoid)
         moved = Moved(

@@ -45,6 +45,7 @@ class Tables(NamedTuple):
     classes: by rule and node, the class at a context of none. `contexts` has what to add to it.
     links: the number of a link, the node at its other end, and its quanta. `link_rates` has those unrounded.
     increments: by observable, what a firing adds; a rule's sites begin at its `INCREMENTS`, unless that is -1.
+    stage_ends, stage_factors: of a timetable, the second by stage and class. A steady process has none.
     """
 
     offsets: Integers
@@ -74,6 +75,8 @@ class Tables(NamedTuple):
     on_pairs: Floats
     pair_weights: Floats
     entropies: Integers
+    stage_ends: Floats
+    stage_factors: Floats
     layout: Integers
 
 
@@ -84,7 +87,8 @@ CHANNELS, FIELDS, BLOCKS, TOTALS, COUNTS, INTEGRANDS, WIDTH, BLOCK_BITS, BLOCK_C
 """`Tables.layout` has where each part of a row begins, after the nodes' states, and then its sizes.
 
 A channel holds its rate, shifted by `CLASS_BITS`, and its class. Each class has a sum for each block of nodes, and a
-total. Counts are by group and state. The present values of the observables are floats.
+total. Counts are by group and state. The present values of the observables are floats. Under a timetable, the time
+within its period follows them.
 """
 
 
@@ -147,7 +151,8 @@ def tabulate(process: Process, source: NDArray[np.uint8] | None) -> tuple[Tables
     bits = max(4, int(math.log2(nodes) / 2))
     blocks = -(-nodes >> bits)
     parts = [nodes, nodes * rules_of.shape[1], nodes * len(fields.pushes), len(kinds) * blocks, len(kinds)]
-    parts += [(groups.max() + 1) * process.states, len(process.observables)]
+    parts += [(groups.max() + 1) * process.states, len(process.observables) + bool(process.timetable)]
+    durations, factors, _ = process.timetable or (np.empty(0), np.empty((0, count)), ())
     tables = Tables(
         offsets=around.pattern.indptr.astype(np.int64),
         neighbours=around.pattern.indices.astype(np.int64),
@@ -175,6 +180,8 @@ def tabulate(process: Process, source: NDArray[np.uint8] | None) -> tuple[Tables
         quanta=quanta[kinds[:, 0]],
         increments=np.ascontiguousarray(increments),
         **_integrands(process),
+        stage_ends=np.cumsum(durations),
+        stage_factors=np.ascontiguousarray(factors[:, kinds[:, 0]]),
         layout=np.array([*np.cumsum(parts), bits, blocks]),
     )
     return tables, kinds

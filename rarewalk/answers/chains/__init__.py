@@ -65,7 +65,12 @@ class PassageBridge(Protocol):
 
 def passage_bridge_for(problem: Problem, sweeps: int | None = None) -> PassageBridge | None:
     """None if a population in common time answers the problem."""
-    is_scheduled = problem.dynamics.durations is not None
-    if problem.passage is None or is_scheduled or (kind := _kind(problem, sweeps)) == "stored":
+    if problem.passage is None or (kind := _kind(problem, sweeps)) in ("stored", "scheduled_walk"):
         return None
+    if kind == "scheduled_process":
+        from rarewalk.answers.chains.process import with_timetable
+
+        if not with_timetable(problem):
+            return None
+        kind = "process"
     return cast(PassageBridge, import_module(f"{__name__}.{kind}_passage"))

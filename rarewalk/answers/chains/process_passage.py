@@ -12,7 +12,7 @@ from cloning.passages.mover import compile_kernels
 from cloning.process.passages import condition as engine
 from cloning.process.passages.mover import ProcessPassage as EnginePassage
 from cloning.process.passages.way import start_of, way_of
-from rarewalk.answers.chains.process import engine_process
+from rarewalk.answers.chains.process import engine_process, with_timetable
 from rarewalk.answers.trajectory import ProcessTrajectory
 from rarewalk.answers.way import Way
 from rarewalk.problems.conditions import Condition
@@ -27,8 +27,9 @@ _SIGNS: dict[type, str] = {
 
 
 def chain(problem: Problem) -> EnginePassage:
-    question, process = _question(problem), engine_process(problem).with_duration()
-    names = tuple(rule.name for rule in question.tables.rules)
+    question, process = _question(problem), (with_timetable(problem) or engine_process(problem)).with_duration()
+    numbers = process.timetable.origins if process.timetable else range(len(process.rules))
+    names = tuple(question.tables.rules[number].name for number in numbers)
     return EnginePassage(process, names, question.source, *programs(question))
 
 
