@@ -113,6 +113,8 @@ class PassageAssessment(Assessment):
             raise Divergence(float(-decay[0]))
         ends = left_out(self._records["totals"]) / left_out(self._records["weights"])[:, :, np.newaxis]
         log_late, totals = _pooled(self._records["late"])
+        if flows.window and deadline < math.inf:  # `in_whole_windows` has weighed each by its windows
+            log_late = log_late - np.log((deadline - totals[:, -1]) / window + 0.5)
         log_factor, totals = later_windows(decay, totals, (ends[:, 1] - ends[:, 0]) / window, window, deadline)
         return log_late + log_factor, totals
 
@@ -122,9 +124,8 @@ class PassageAssessment(Assessment):
         folds = flows.decay[0] * flows.times[0]
         spans = (self._route.deadline - 2 * self._route.stay.window) / flows.times[0, 0]
         blur = flows.rates[0] @ folds**2 / flows.rates[0].sum() / 2 + math.exp(-spans) / spans
-        # Counted in whole windows, the time to a deadline differs by one between the escapes.
-        share = flows.window / self._route.deadline
-        return self.waiting * float(blur + share * (share / 2 + abs(flows.decay[0]) * flows.window / 4))
+        # Where time is counted in whole windows, escapes differ by one in the number that the deadline leaves them.
+        return self.waiting * float(blur + abs(flows.decay[0]) * flows.window**2 / self._route.deadline / 4)
 
     def _slow_rules(self, flows: Flows) -> Iterator[FailedCheck]:
         """What follows a jump that the residents hardly make is unknown, and it may be the quickest way out."""

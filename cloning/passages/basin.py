@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cloning.passages.mover import Basin, End, Orders, PassageMover, period_of, unguided
+from cloning.passages.mover import Basin, End, Orders, PassageMover, season_of, unguided
 from cloning.passages.residents import Residents
 from cloning.runtime.primitives import Floats, derive_key
 
@@ -20,8 +20,8 @@ _MOST_MEMORY = 0.2  # the share of a feature's variance that may lie between the
 _MOST_DECAY = 1.0  # e-folds in a window: a long wait outlasts it. Walkers that linger any longer get uneven weights
 _NEGLIGIBLE = -20.0  # the logarithm of a weight of residents that is not followed further
 _WINDOWS_BY_DEADLINE = 4  # with fewer, the wait is short enough to be sampled whole
-_PERIODIC_WINDOWS = 12  # likewise; there the sum over windows is coarser
 _OUTLYING = 0.01
+_PARTS = 64  # of a period
 
 
 @dataclass(frozen=True)
@@ -56,11 +56,13 @@ def watch(mover: PassageMover, deadline: float, most_walkers: int, key: np.uint6
     """`successes` is the share of the residents that ended who did so at the target."""
     walkers, goals = min(_WALKERS, most_walkers), (End.TARGET, *mover.failures)
     residents, stay, is_known, growth = Residents(mover, 1, walkers, key), None, True, 0.0
-    first, fewest = _first_window(mover, key), _WINDOWS_BY_DEADLINE
-    if period := period_of(mover):
-        first, fewest = 2 * period * math.ceil(first / period / 2), _PERIODIC_WINDOWS
+    first = _first_window(mover, key)
+    if season := season_of(mover):
+        first = 2 * season.period * math.ceil(first / season.period / 2)
     residents.run_until(min(first, deadline), most_work)
-    while (before := residents.log_weight) > _NEGLIGIBLE and fewest * (window := residents.time) < deadline:
+    while (before := residents.log_weight) > _NEGLIGIBLE and _WINDOWS_BY_DEADLINE * (
+        window := residents.time
+    ) < deadline:
         glances, jumps = list[list[Floats]](), residents.work
         for glance in range(1, _GLANCES + 1):
             lineages = residents.run_until(window * (1 + glance / _GLANCES), most_work)
@@ -68,7 +70,7 @@ def watch(mover: PassageMover, deadline: float, most_walkers: int, key: np.uint6
         if not (is_known := residents.work <= most_work) or not len(residents.replicas):
             break
         features, counts, gaps = (np.array(column) for column in zip(*glances, strict=True))
-        if (decay := before - residents.log_weight) > _MOST_DECAY or not _has_settled(features, period > 0):
+        if (decay := before - residents.log_weight) > _MOST_DECAY or not _has_settled(features, bool(season)):
             continue
         if decay < -_MOST_DECAY:
             growth = -decay / window * (deadline == math.inf)
@@ -78,10 +80,26 @@ def watch(mover: PassageMover, deadline: float, most_walkers: int, key: np.uint6
         )
         typical = np.quantile(gaps.reshape(-1, len(goals)), 0.5, axis=0, method="lower")
         basins = {goal: Basin(float(gap), low, high) for goal, gap in zip(goals, typical, strict=True)}
-        stay = Stay(window, basins, (residents.work - jumps) / walkers / mover.jump_cost, min(before, 0.0), period > 0)
+        jumps = (residents.work - jumps) / walkers / mover.jump_cost
+        if season:
+            basins = _round_the_period(residents, goals, season.period) or basins
+        stay = Stay(window, basins, jumps, min(before, 0.0), bool(season))
         break
     ended = residents.endings[: End.RETURNED]
     return Watch(stay, is_known, ended[End.TARGET] / max(ended.sum(), walkers), residents.work, growth)
+
+
+def _round_the_period(residents: Residents, goals: tuple[End, ...], period: float) -> dict[End, Basin]:
+    """Basins that move with the residents. A fixed one would hide the first part of the climb in their best season."""
+    began, rows = residents.time, list[tuple[Floats, Floats, Floats]]()
+    for part in range(_PARTS):
+        residents.run_until(began + period * (part + 0.5) / _PARTS)
+        if not len(residents.replicas):
+            return {}
+        _, counts, gaps = _glance(residents, goals)
+        rows.append((np.quantile(gaps, 0.5, axis=0, method="lower"), counts.min(axis=0), counts.max(axis=0)))
+    typical, low, high = (np.array(column) for column in zip(*rows, strict=True))
+    return {goal: Basin(gap.copy(), low, high) for goal, gap in zip(goals, typical.T, strict=True)}
 
 
 def _first_window(mover: PassageMover, key: np.uint64) -> float:

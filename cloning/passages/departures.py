@@ -13,6 +13,7 @@ from cloning.passages.residents import Residents
 from cloning.runtime.primitives import Floats
 
 _MOST_RESIDENTS = 256
+_MOST_SURPLUS, _SURPLUS_BYTES = 8, 1 << 16  # the second is for each walker
 _CHECKS = 8  # in each window
 _DEPARTURES_EACH, _JUMPS_EACH = 16, 100  # more from one resident are much alike, unless it makes many jumps for each
 
@@ -47,7 +48,7 @@ class Departing:
         """About so many `walkers` for each replica."""
         window = self.stay.window
         count = self.residents_for(walkers)
-        chance = min(1.0, walkers / (count * self.rate))
+        chance = min(1.0, self._surplus * walkers / (count * self.rate))
         residents = Residents(self.mover, replicas, count, key, self.goal, self.stay.basins[self.goal], chance)
         # Most of those that end do so early, so the first checks come soonest.
         for time in (*(window / _CHECKS / 2.0 ** np.arange(4, 0, -1)), *(window * np.arange(1, _CHECKS + 1) / _CHECKS)):
@@ -63,6 +64,11 @@ class Departing:
             *ends, presence, residents.killed - killed, residents.exposure, residents.work
         )
 
+    @property
+    def _surplus(self) -> int:
+        """Only the departures of one season may matter. So more are kept, for the committor to choose among."""
+        return int(np.clip(_SURPLUS_BYTES // self.mover.row_bytes, 1, _MOST_SURPLUS)) if self.stay.is_periodic else 1
+
     def residents_for(self, walkers: int) -> int:
         each = min(max(self.stay.jumps / _JUMPS_EACH, _DEPARTURES_EACH), 8 * _DEPARTURES_EACH)
         lost = -self.stay.log_survival  # more are needed if many end before they settle
@@ -74,7 +80,7 @@ class Departing:
         """With the rate that a trial finds, and the trial's work."""
         guess, walkers = cls(mover, stay, goal, max(stay.jumps / 4, 1)), 64
         starts, census = guess.sample(2, walkers, key)
-        chance = min(1.0, walkers / (guess.residents_for(walkers) * guess.rate))
+        chance = min(1.0, guess._surplus * walkers / (guess.residents_for(walkers) * guess.rate))
         return replace(
             guess, rate=max((len(starts.rows) + 1) / chance / (2 * guess.residents_for(walkers)), 0.5)
         ), census.work

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cloning.passages.mover import Basin, End, Integers, Moved, Orders, PassageMover, Singles, period_of
+from cloning.passages.mover import Basin, End, Integers, Moved, Orders, PassageMover, Singles, season_of
 from cloning.runtime.primitives import Floats
 
 
@@ -42,9 +42,9 @@ class Leg:
         if self.deadline < math.inf:
             left = np.maximum(1 - totals[:, -1] / self.deadline, 1e-6)
             columns += [np.sqrt(left), np.log(left)]
-        if period := period_of(self.mover):
-            angles = 2 * math.pi / period * totals[:, -1]
-            columns += [np.cos(angles), np.sin(angles), np.cos(2 * angles), np.sin(2 * angles)]
+        if season := season_of(self.mover):
+            places = totals[:, -1] / season.period % 1 * (season.outlook.shape[1] - 1)
+            columns += [np.interp(places, np.arange(len(row)), row) for row in season.outlook]
         return np.concatenate([np.transpose(columns), moved.features], axis=1, dtype=np.float32)
 
 

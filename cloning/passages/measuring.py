@@ -39,11 +39,14 @@ def measure(route: Route, replicas: int, walkers: int, key: np.uint64, most_work
         owners, late = starts.replicas[origins], is_late[origins]
         delays = totals[:, -1:] - starts.totals[origins, -1:]
         if route.stay.is_periodic:
-            delays, totals = in_whole_windows(totals, route.stay.window, route.deadline)
+            delays = route.stay.window * (totals[:, -1:] // route.stay.window - 1)
         flows.append([*_tally(owners[late], log_weights[late], delays[late], replicas).T, census.presence])
         unfinished.append([swept.log_unfinished, swept.log_scored])
         work += census.work + swept.work
         if is_target:
+            if route.stay.is_periodic and route.deadline < math.inf:
+                ended = log_weights[late], totals[late], route.stay.window, route.deadline
+                log_weights[late], totals[late] = in_whole_windows(*ended)
             for name, chosen in (("early", ~late), ("late", late)):
                 records[name] = _tally(owners[chosen], log_weights[chosen], totals[chosen], replicas)
             records |= {"weights": census.weights, "totals": census.totals, "killed": census.killed}

@@ -1,7 +1,7 @@
 """What the passage sampler asks of a chain: to move walkers by a few jumps, and to describe where they are."""
 
 from enum import IntEnum
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,9 +27,12 @@ class End(IntEnum):
 
 
 class Basin(NamedTuple):
-    """Typical states of a long-lived phase: no nearer to the goal than `gap`, with each count from `low` to `high`."""
+    """Typical states of a long-lived phase: no nearer to the goal than `gap`, with each count from `low` to `high`.
 
-    gap: float
+    Where rates repeat in time, each has a row for each equal part of the period. That of a walker's last jump holds.
+    """
+
+    gap: Any
     low: Floats
     high: Floats
 
@@ -117,9 +120,17 @@ class PassageMover(Protocol):
         """
 
 
-def period_of(mover: PassageMover) -> float:
-    """A mover whose rates repeat in time has a `period`, and draws every wait. 0 for a steady one."""
-    return getattr(mover, "period", 0.0)
+class Season(NamedTuple):
+    """Of a mover whose rates repeat in time. `outlook` has functions of the time within the period that may tell the
+    chance of success, each a row of values at evenly spaced times from 0 to `period`."""
+
+    period: float
+    outlook: Floats
+
+
+def season_of(mover: PassageMover) -> Season | None:
+    """A mover that has one draws every wait."""
+    return getattr(mover, "season", None)
 
 
 def unguided(mover: PassageMover, walkers: int) -> Singles:

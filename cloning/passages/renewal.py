@@ -53,13 +53,12 @@ class Flows(NamedTuple):
         return decay
 
 
-def in_whole_windows(totals: Floats, window: float, deadline: float) -> tuple[Floats, Floats]:
-    """For walkers that have ended: k T; and their totals, with the last time that gives `later_windows` the span of
-    the whole windows in which they would still meet the deadline."""
-    delays, totals = window * (totals[:, -1:] // window - 1), totals.copy()
-    if deadline < math.inf:
-        totals[:, -1] = deadline - window * ((deadline - totals[:, -1]) // window + 0.5)
-    return delays, totals
+def in_whole_windows(log_weights: Floats, totals: Floats, window: float, deadline: float) -> tuple[Floats, Floats]:
+    """For successes of the second window, where rates repeat. Each weighs once for each of the n windows in which it
+    would still meet the deadline, and its last total is the time that makes n T the span of `later_windows`."""
+    laps = np.maximum((deadline - totals[:, -1]) // window + 1, 0)
+    with np.errstate(divide="ignore"):
+        return log_weights + np.log(laps), np.column_stack([totals[:, :-1], deadline - window * (laps - 0.5)])
 
 
 def later_windows(

@@ -57,7 +57,7 @@ class Errand(NamedTuple):
     goal: int
     jumps: Integers
     is_timed: bool
-    basin_gap: float
+    basin_gap: Floats
     low: Floats
     high: Floats
     departures: float
@@ -132,7 +132,8 @@ def _move(
     _set_factors(tables, errand, scratch, row, moved.factors[walker], stage)
     average, escape, guided = _escape(tables, scratch, row, stage)
     end, gap = _look(tables, errand, scratch, row, present, average)
-    is_inside = _is_in_basin(tables, errand, row, gap)
+    part = _part_of_period(tables, errand, present[observables + 1]) if stage != _AVERAGE else 0
+    is_inside = _is_in_basin(tables, errand, row, gap, part)
     if is_inside and errand.departures < 0 and end == _GOING:
         end = _RETURNED
     gain, ratio, time, jump = 0.0, 1.0, 0.0, 0
@@ -192,7 +193,10 @@ def _move(
             logged = moved.jumps[walker, jump]
             logged[0], logged[1], logged[2], logged[3] = wait, gap, tables.class_rules[kind], site
         jump += 1
-        was_inside, is_inside = is_inside, end == _GOING and _is_in_basin(tables, errand, row, gap)
+        if stage != _AVERAGE:
+            present[observables + 1] = tables.stage_ends[stage] - (stage_end - time)
+            part = _part_of_period(tables, errand, present[observables + 1])
+        was_inside, is_inside = is_inside, end == _GOING and _is_in_basin(tables, errand, row, gap, part)
         if errand.departures < 0:
             end = _RETURNED if is_inside else end
         elif was_inside and not is_inside and random_uniform(stream, draw + 4) < errand.departures:
@@ -284,12 +288,17 @@ def _look(
 
 
 @hot
-def _is_in_basin(tables: Tables, errand: Errand, row: Integers, gap: float) -> bool:
-    if gap < errand.basin_gap:
+def _part_of_period(tables: Tables, errand: Errand, time: float) -> int:
+    return min(int(time / tables.stage_ends[-1] * len(errand.basin_gap)), len(errand.basin_gap) - 1)
+
+
+@hot
+def _is_in_basin(tables: Tables, errand: Errand, row: Integers, gap: float, part: int) -> bool:
+    if gap < errand.basin_gap[part]:
         return False
     is_inside, counts = True, row[tables.layout[COUNTS] :]
-    for cell in range(len(errand.low)):
-        is_inside &= (errand.low[cell] <= counts[cell]) & (counts[cell] <= errand.high[cell])
+    for cell in range(errand.low.shape[1]):
+        is_inside &= (errand.low[part, cell] <= counts[cell]) & (counts[cell] <= errand.high[part, cell])
     return is_inside
 
 

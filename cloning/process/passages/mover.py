@@ -11,6 +11,7 @@ from cloning.passages.mover import End, Integers, Moved, Orders, Singles, look
 from cloning.process.passages.condition import NEVER, Condition
 from cloning.process.passages.exhaustion import exhaustible, reachable
 from cloning.process.passages.jumps import Errand, Scratch, build_rows, move_rows
+from cloning.process.passages.outlook import season_of_timetable
 from cloning.process.passages.tables import WIDTH, Tables, tabulate
 from cloning.process.process import Process
 from cloning.process.starts import draw_starts
@@ -79,7 +80,7 @@ class ProcessPassageMover:
         by_state = np.tile(np.eye(process.states), self._cells // process.states)
         probes = np.unique(np.vstack([np.eye(self._cells), by_state]), axis=0)
         self.probes = np.pad(probes, ((0, 0), (0, self.feature_count - self._cells)))
-        self.period = process.timetable.period if process.timetable else 0.0
+        self.season = process.timetable and season_of_timetable(process.timetable)
         self.row_bytes = 8 * int(self._tables.layout[WIDTH])
 
     @per_thread
@@ -119,9 +120,10 @@ class ProcessPassageMover:
         gap, low, high = orders.basin or (math.inf, _NO_BOUNDS, _NO_BOUNDS)
         longest = int(orders.jumps.max(initial=0))
         departures = -1.0 if orders.departures is None else orders.departures
-        if self.period and not orders.is_timed:  # A wait's length decides the stage in which it ends.
+        if self.season and not orders.is_timed:  # A wait's length decides the stage in which it ends.
             orders, left = orders._replace(is_timed=True), np.full(walkers, math.inf)
-        plain = int(orders.goal), orders.jumps, orders.is_timed, float(gap), low, high, departures, orders.exploring
+        basin = np.array(gap, np.float64, ndmin=1), np.atleast_2d(low), np.atleast_2d(high)
+        plain = int(orders.goal), orders.jumps, orders.is_timed, *basin, departures, orders.exploring
         errand = Errand(*plain, self.tilt, *passage.target, *passage.avoid)
         moved = Moved(
             end=np.empty(walkers, np.int8),

@@ -88,7 +88,7 @@ CHANNELS, FIELDS, BLOCKS, TOTALS, COUNTS, INTEGRANDS, WIDTH, BLOCK_BITS, BLOCK_C
 
 A channel holds its rate, shifted by `CLASS_BITS`, and its class. Each class has a sum for each block of nodes, and a
 total. Counts are by group and state. The present values of the observables are floats. Under a timetable, the time
-within its period follows them.
+within its period follows them, and then that of the last jump.
 """
 
 
@@ -151,7 +151,7 @@ def tabulate(process: Process, source: NDArray[np.uint8] | None) -> tuple[Tables
     bits = max(4, int(math.log2(nodes) / 2))
     blocks = -(-nodes >> bits)
     parts = [nodes, nodes * rules_of.shape[1], nodes * len(fields.pushes), len(kinds) * blocks, len(kinds)]
-    parts += [(groups.max() + 1) * process.states, len(process.observables) + bool(process.timetable)]
+    parts += [(groups.max() + 1) * process.states, len(process.observables) + 2 * bool(process.timetable)]
     durations, factors, _ = process.timetable or (np.empty(0), np.empty((0, count)), ())
     tables = Tables(
         offsets=around.pattern.indptr.astype(np.int64),
