@@ -122,10 +122,14 @@ class PassageAssessment(Assessment):
         """`renewal` takes each escape to last its mean time. This is the next order, if its spread is as great."""
         assert self._route.stay
         folds = flows.decay[0] * flows.times[0]
-        spans = (self._route.deadline - 2 * self._route.stay.window) / flows.times[0, 0]
-        blur = flows.rates[0] @ folds**2 / flows.rates[0].sum() / 2 + math.exp(-spans) / spans
-        # Where time is counted in whole windows, escapes differ by one in the number that the deadline leaves them.
-        return self.waiting * float(blur + abs(flows.decay[0]) * flows.window**2 / self._route.deadline / 4)
+        if not self.waiting:
+            return 0.0
+        if flows.window:  # Escapes differ by one in the number of whole windows that a deadline leaves them.
+            by_deadline = abs(flows.decay[0]) * flows.window**2 / self._route.deadline / 4
+        else:
+            spans = (self._route.deadline - 2 * self._route.stay.window) / flows.times[0, 0]
+            by_deadline = math.exp(-spans) / spans
+        return self.waiting * float(flows.rates[0] @ folds**2 / flows.rates[0].sum() / 2 + by_deadline)
 
     def _slow_rules(self, flows: Flows) -> Iterator[FailedCheck]:
         """What follows a jump that the residents hardly make is unknown, and it may be the quickest way out."""

@@ -20,6 +20,7 @@ _MOST_MEMORY = 0.2  # the share of a feature's variance that may lie between the
 _MOST_DECAY = 1.0  # e-folds in a window: a long wait outlasts it. Walkers that linger any longer get uneven weights
 _NEGLIGIBLE = -20.0  # the logarithm of a weight of residents that is not followed further
 _WINDOWS_BY_DEADLINE = 4  # with fewer, the wait is short enough to be sampled whole
+_RUSH = 24  # times a few dozen jumps; under a shorter deadline walkers have no time to linger
 _OUTLYING = 0.01
 _PARTS = 64  # of a period
 
@@ -28,7 +29,8 @@ _PARTS = 64  # of a period
 class Stay:
     """`window` is T. `basins` has one for each goal, and `jumps` is about what a resident makes in a window.
 
-    `log_survival` is the logarithm of the weight that is left at T. If it `is_periodic`, T is whole periods.
+    `log_survival` is the logarithm of the weight that is left at T. If it `is_periodic`, T is whole periods; unless
+    the window `is_last`, and reaches to the deadline.
     """
 
     window: float
@@ -36,6 +38,7 @@ class Stay:
     jumps: float
     log_survival: float
     is_periodic: bool
+    is_last: bool
 
 
 @dataclass(frozen=True)
@@ -56,18 +59,18 @@ def watch(mover: PassageMover, deadline: float, most_walkers: int, key: np.uint6
     """`successes` is the share of the residents that ended who did so at the target."""
     walkers, goals = min(_WALKERS, most_walkers), (End.TARGET, *mover.failures)
     residents, stay, is_known, growth = Residents(mover, 1, walkers, key), None, True, 0.0
-    first = _first_window(mover, key)
-    if season := season_of(mover):
-        first = 2 * season.period * math.ceil(first / season.period / 2)
-    residents.run_until(min(first, deadline), most_work)
-    while (before := residents.log_weight) > _NEGLIGIBLE and _WINDOWS_BY_DEADLINE * (
-        window := residents.time
-    ) < deadline:
+    first, longest, season = min(_first_window(mover, key), deadline), deadline / _WINDOWS_BY_DEADLINE, season_of(mover)
+    if season:  # Whole windows are summed exactly, however few, so only a rush is sampled whole.
+        is_rushed, first = deadline < _RUSH * first, 2 * season.period * math.ceil(first / season.period / 2)
+        first, longest = (min(first, deadline), 0.0) if is_rushed else (first, max(deadline, 1.5 * first))
+    residents.run_until(first, most_work)
+    while (before := residents.log_weight) > _NEGLIGIBLE and (window := residents.time) < longest:
         glances, jumps = list[list[Floats]](), residents.work
         for glance in range(1, _GLANCES + 1):
             lineages = residents.run_until(window * (1 + glance / _GLANCES), most_work)
             glances = [*([array[lineages] for array in seen] for seen in glances), _glance(residents, goals)]
-        if not (is_known := residents.work <= most_work) or not len(residents.replicas):
+        is_known = residents.work <= most_work or window >= deadline
+        if residents.work > most_work or not len(residents.replicas):
             break
         features, counts, gaps = (np.array(column) for column in zip(*glances, strict=True))
         if (decay := before - residents.log_weight) > _MOST_DECAY or not _has_settled(features, bool(season)):
@@ -82,8 +85,13 @@ def watch(mover: PassageMover, deadline: float, most_walkers: int, key: np.uint6
         basins = {goal: Basin(float(gap), low, high) for goal, gap in zip(goals, typical, strict=True)}
         jumps = (residents.work - jumps) / walkers / mover.jump_cost
         if season:
-            basins = _round_the_period(residents, goals, season.period) or basins
-        stay = Stay(window, basins, jumps, min(before, 0.0), bool(season))
+            # Within the first period it is the source that matters, and not what an earlier one would have left.
+            followed = Residents(mover, 1, walkers, key) if deadline < season.period else residents
+            basins = _round_the_period(followed, goals, season.period) or basins
+        share = min(deadline / window, 1.0)
+        stay = Stay(
+            min(window, deadline), basins, jumps * share, min(before, 0.0) * share, bool(season), deadline <= window
+        )
         break
     ended = residents.endings[: End.RETURNED]
     return Watch(stay, is_known, ended[End.TARGET] / max(ended.sum(), walkers), residents.work, growth)
@@ -93,11 +101,15 @@ def _round_the_period(residents: Residents, goals: tuple[End, ...], period: floa
     """Basins that move with the residents. A fixed one would hide the first part of the climb in their best season."""
     began, rows = residents.time, list[tuple[Floats, Floats, Floats]]()
     for part in range(_PARTS):
-        residents.run_until(began + period * (part + 0.5) / _PARTS)
+        if len(residents.replicas):
+            residents.run_until(began + period * (part + 0.5) / _PARTS)
         if not len(residents.replicas):
-            return {}
+            rows += rows[-1:]
+            continue
         _, counts, gaps = _glance(residents, goals)
         rows.append((np.quantile(gaps, 0.5, axis=0, method="lower"), counts.min(axis=0), counts.max(axis=0)))
+    if not rows:
+        return {}
     typical, low, high = (np.array(column) for column in zip(*rows, strict=True))
     return {goal: Basin(gap.copy(), low, high) for goal, gap in zip(goals, typical.T, strict=True)}
 

@@ -54,7 +54,7 @@ class Departing:
         for time in (*(window / _CHECKS / 2.0 ** np.arange(4, 0, -1)), *(window * np.arange(1, _CHECKS + 1) / _CHECKS)):
             residents.run_until(time)
         weights, totals, killed = [residents.weights()], [residents.weighted_totals()], residents.killed.copy()
-        for check in range(1, _CHECKS + 1):
+        for check in range(1, _CHECKS * (not self.stay.is_last) + 1):
             residents.run_until(window * (1 + check / _CHECKS))
             weights.append(residents.weights())
         presence = (np.sum(weights, axis=0) - (weights[0] + weights[-1]) / 2) * window / _CHECKS

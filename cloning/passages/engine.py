@@ -110,7 +110,8 @@ def _last_crossing(route: Route, outcome: PassageOutcome) -> tuple[Crossing, flo
     """And the work of one walker."""
     last = outcome.assessment
     assert last
-    crossing = route.escapes[0] if last.waiting > _WAITING else route.direct
+    waits = last.waiting > _WAITING or (route.stay and route.stay.is_last)
+    crossing = route.escapes[0] if waits else route.direct
     return crossing, max(outcome.walker_steps - route.work, 1) / (last.walkers * last.replicas)
 
 

@@ -46,7 +46,8 @@ def _trace(crossing: Crossing, replicas: int, each: int, work: Work, task: int) 
     leg, key = crossing.leg, derive_key(work.name, task)
     if crossing.departing:
         starts = crossing.departing.sample(replicas, _WALKERS, key)[0]
-        is_late = starts.totals[:, -1] >= crossing.departing.stay.window
+        stay = crossing.departing.stay
+        is_late = (starts.totals[:, -1] >= stay.window) | stay.is_last
         starts = starts._replace(log_weights=np.where(is_late, starts.log_weights, -np.inf))
     else:
         starts = from_source(leg.mover, replicas, _WALKERS, key)

@@ -47,7 +47,7 @@ def measure(route: Route, replicas: int, walkers: int, key: np.uint64, most_work
             if route.stay.is_periodic and route.deadline < math.inf:
                 ended = log_weights[late], totals[late], route.stay.window, route.deadline
                 log_weights[late], totals[late] = in_whole_windows(*ended)
-            for name, chosen in (("early", ~late), ("late", late)):
+            for name, chosen in (("early", ~late & _is_in_time(route, totals)), ("late", late)):
                 records[name] = _tally(owners[chosen], log_weights[chosen], totals[chosen], replicas)
             records |= {"weights": census.weights, "totals": census.totals, "killed": census.killed}
             records["exposure"] = census.exposure[np.newaxis]
@@ -57,11 +57,18 @@ def measure(route: Route, replicas: int, walkers: int, key: np.uint64, most_work
     starts = from_source(direct.leg.mover, replicas, walkers, derive_key(key, "source"))
     swept = _cross(direct, starts, replicas, walkers, key, most_work, _log_waiting(route, records) - _NEGLIGIBLE)
     scores, owners, work = swept.scores, starts.replicas[swept.scores.origins], work + swept.work
-    records["direct"] = _tally(owners, scores.log_weights, scores.totals, replicas)
+    records["direct"] = _tally(
+        owners, np.where(_is_in_time(route, scores.totals), scores.log_weights, -np.inf), scores.totals, replicas
+    )
     unfinished.insert(0, [swept.log_unfinished, swept.log_scored])
     if direct.leg.counted is not None:
         records["law"] = _law(owners, scores.log_weights, scores.totals[:, direct.leg.counted])
     return records | {"unfinished": np.transpose(unfinished, (2, 0, 1)), "work": np.array([work])}
+
+
+def _is_in_time(route: Route, totals: Floats) -> np.ndarray:
+    """A steady wait has so many windows before its deadline that the error budget allows for the few that are late."""
+    return totals[:, -1] <= (route.deadline if route.stay and route.stay.is_periodic else math.inf)
 
 
 def _cross(

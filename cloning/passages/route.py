@@ -79,7 +79,10 @@ def find_route(mover: PassageMover, deadline: float, counted: int | None, work: 
         wanted = (settings.mean_tolerance / 2) ** 2
     escapes, spent = list[Crossing](), seen.work
     for goal, basin in seen.stay.basins.items():
-        part, leg = work.part(goal.name), Leg(mover, goal, basin)
+        part, leg = (
+            work.part(goal.name),
+            Leg(mover, goal, basin, deadline if seen.stay.is_last else math.inf),
+        )
         ((departing, cost),) = work.map_alone(
             partial(Departing.measured, mover, seen.stay, goal), [derive_key(part.name)]
         )
