@@ -79,9 +79,9 @@ def fit(
     return best
 
 
-def forwards(stages: Stages, starts: Words, random: np.random.Generator) -> list[Visit]:
-    """At the start, and after each stage. A stage with very many events is cut short."""
-    log_weights = stages.guides[0].logarithm(starts)
+def forwards(stages: Stages, starts: Words, random: np.random.Generator, weights: Floats | None = None) -> list[Visit]:
+    """At the start, and after each stage. A stage with very many events is cut short. `weights` hold the guide."""
+    log_weights = stages.guides[0].logarithm(starts) if weights is None else np.log(weights)
     visits = [Visit(0.0, starts, _weights(log_weights))]
     for span, (guide, later) in zip(stages.spans.tolist(), pairwise(stages.guides), strict=True):
         time, walkers, weights = visits[-1]
