@@ -142,6 +142,12 @@ class Process:
         return any(rule.sealed is not None for rule in self.rules)
 
     @property
+    def resting_states(self) -> list[int]:
+        """Those that a dead end may hold: all but the ones in which a node always has a jump."""
+        free = (rule for rule in self.rules if not rule.on_links and rule.strength.all() and rule.rates.all())
+        return sorted(set(range(self.states)) - {rule.before[0] for rule in free})
+
+    @property
     def bits(self) -> int:
         """In a packed configuration, for each node."""
         return next(bits for bits in (1, 2, 4, 8) if self.states <= 1 << bits)

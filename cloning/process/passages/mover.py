@@ -43,10 +43,7 @@ class ProcessPassage:
     def _may_end_short(self) -> bool:
         """False if the rules show that every dead end meets a condition. None holds a state that always has a jump."""
         process = self.process
-        restless = {
-            rule.before[0] for rule in process.rules if not rule.on_links and rule.strength.all() and rule.rates.all()
-        }
-        if len(resting := sorted(set(range(process.states)) - restless)) != 1:
+        if len(resting := process.resting_states) != 1:
             return bool(resting)
         mover = ProcessPassageMover(
             replace(self, source=np.full(process.nodes, resting[0], np.uint8)), np.zeros(len(process.observables))

@@ -17,10 +17,10 @@ from cloning.population.population import Population
 from cloning.process.passages.condition import NEVER, Condition
 from cloning.process.scheduled.channels import RULE, Channels, ScheduledProcess, tabulate
 from cloning.process.scheduled.events import FAILED, STUCK, Ends, States
-from cloning.process.scheduled.guided import GuidedMover, guided_pieces
 from cloning.process.scheduled.mover import Starts, ThinningMover
 from cloning.process.scheduled.scouts import drained, staying_growth
 from cloning.process.scheduled.strata import FEWEST_WALKERS, by_total, towards_target
+from cloning.process.seasonal.chain import SeasonalChain
 from cloning.process.starts import draw_starts
 from cloning.runtime.primitives import Floats, derive_key
 from cloning.runtime.ranks import Ranks
@@ -28,7 +28,7 @@ from cloning.settings import Settings
 from cloning.tallies import tallied
 from cloning.work import Work
 
-_PLAIN_SIZES, _GUIDED_SIZES = (Sizes(walkers, lag=1, spare=4e6) for walkers in (512, 128))
+_SIZES = Sizes(walkers=512, lag=1, spare=4e6)
 _FEWEST_PROPOSALS = 32  # in a step; or, if that is more, one for each node
 _NODES_PER_PROPOSAL = 4  # in a part of a step
 _SCOUT_TILT, _SCOUTS, _SCOUT_STEPS = 4.0, 64, 4
@@ -46,6 +46,7 @@ class ScheduledChain:
 
     process: ScheduledProcess
     source: States | None
+    seasonal: SeasonalChain | None = None
     target: Condition = NEVER
     avoid: Condition = NEVER
     deadline: float = math.inf
@@ -68,27 +69,33 @@ class ScheduledChain:
         return None
 
     def prepare(self, tilt: Floats, work: Work) -> Setup:
+        if self.seasonal and self._wants_guide(tilt, work):
+            return self.seasonal.prepare(tilt, work)
         step = self._period * math.ceil(max(_FEWEST_PROPOSALS, self.process.frame.nodes) / self.channels.hazards[-1])
         mover = replace(self._mover(tilt, self.source, step, FAILED), forbids_dead_ends=not self.process.frame.survival)
         others = work.alone(lambda: self._other_starts(mover, work.name))
         floor = max(staying_growth(self.channels, tilt, states) for states in others)
         movers = [mover, *(replace(mover, starts=self._starts(states)) for states in others)]
-        pieces, laps = guided_pieces(self.process, tilt, work), round(step / self._period)
-        course, *alternatives = (Course.steady(GuidedMover(each, pieces, laps) if pieces else each) for each in movers)
+        course, *alternatives = map(Course.steady, movers)
         strength = float(np.abs(tilt) @ self._reach(step))
         return Setup(
             replace(course, alternatives=tuple(alternatives)),
             self._reach(step),
             guided=work.settings.guide == "auto",
-            sizes=_GUIDED_SIZES if pieces else _PLAIN_SIZES,
+            sizes=_SIZES,
             timing=Timing(step, self._scales(tilt)),
             bounds=Bounds(floor, math.inf, "clip"),
             unseen_loss=1.0 if self.process.frame.survival else min(1.0, strength),
             profile=partial(tallied, course, work),
-            findings={} if pieces else {"guide": "none"},
+            findings={"guide": "none"},
         )
 
     def prepare_horizon(self, tilt: Floats, start: States | None, length: float, work: Work) -> Setup:
+        if self.seasonal and self.counted is None and self._wants_guide(tilt, work):
+            packed = None if start is None else self.process.frame.packed(start[np.newaxis])[:, 0]
+            explorer = work.alone(partial(self.seasonal.explorer, tilt, packed, work, waits=True))
+            if charted := explorer.charted_horizon(length):
+                return charted[0]
         if self.target is NEVER:
             mover = self._mover(tilt, start, length, FAILED if self.process.frame.survival else STUCK)
             reach, timing = self._reach(length), Timing(length, self._scales(tilt))
@@ -112,6 +119,9 @@ class ScheduledChain:
         frame = self.process.frame
         mover = self._mover(np.zeros(len(frame.observables)), self.source, self._stride, FAILED)
         mover.packed(mover.starts(np.uint64(0), np.arange(1)))
+
+    def _wants_guide(self, tilt: Floats, work: Work) -> bool:
+        return work.settings.guide == "auto" and bool(self.process.frame.survival or (tilt * self._reach(1.0)).any())
 
     @property
     def _period(self) -> float:

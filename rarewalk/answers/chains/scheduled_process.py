@@ -9,22 +9,28 @@ from numpy.typing import NDArray
 
 from cloning.process.passages.condition import NEVER
 from cloning.process.scheduled.chain import ScheduledChain
+from cloning.process.seasonal.chain import SeasonalChain
 from cloning.questions.rounds import Outcome
-from rarewalk.answers.chains.process import staged_process
+from rarewalk.answers.chains.process import staged_process, with_timetable
 from rarewalk.answers.chains.process_passage import programs
 from rarewalk.answers.cloned_stages import cloned_stages
 from rarewalk.problems.problem import Problem
 from rarewalk.problems.process_passage import ProcessPassage
+from rarewalk.problems.reachability import forgets_its_nodes
 
 
 def chain(problem: Problem) -> ScheduledChain:
     process, asked = staged_process(problem), problem.question
     assert problem.process
     if not isinstance(asked, ProcessPassage):
-        return ScheduledChain(process, problem.process.configuration)
+        tables, timetabled = problem.process, with_timetable(problem)
+        is_placed = tables.configuration is not None and not forgets_its_nodes(tables)
+        source = process.frame.packed(tables.configuration[np.newaxis])[:, 0] if is_placed else None
+        seasonal = timetabled and SeasonalChain(timetabled, problem.names, tables.states, source)
+        return ScheduledChain(process, tables.configuration, seasonal)
     target, avoid = [*programs(asked), NEVER][:2]
     process = replace(process, frame=process.frame.with_duration())
-    return ScheduledChain(process, asked.source, target, avoid, asked.within or math.inf)
+    return ScheduledChain(process, asked.source, None, target, avoid, asked.within or math.inf)
 
 
 def warm_up(problem: Problem) -> None:

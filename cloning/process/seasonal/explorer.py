@@ -1,0 +1,154 @@
+"""A process with a timetable as the pipeline's `Explorer`.
+
+Its phases are sought, and their guides learnt, on the average process. Every run that tests, joins or races them
+follows the timetable, in steps of whole periods, so that all blocks are alike.
+"""
+
+import math
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from cloning.chain import Bounds, Setup, Timing
+from cloning.learnt.explorer import Phase
+from cloning.population.course import Course
+from cloning.population.mover import Mover
+from cloning.process.chart.charting import ChartedHorizon
+from cloning.process.chart.course import charted_course
+from cloning.process.chart.guide import ProcessGuide
+from cloning.process.explorer import ProcessExplorer
+from cloning.process.guide.ansatz import Ansatz
+from cloning.process.mover import from_pool
+from cloning.process.process import Process, Rule, Timetable
+from cloning.process.scales import mean_scales
+from cloning.process.search import Details, Growing
+from cloning.process.seasonal.charting import SeasonalCharting
+from cloning.process.seasonal.laps import UNFELT, Lap, StageRates
+from cloning.process.seasonal.mover import LapMover
+from cloning.process.seeds import Seeds
+from cloning.process.sizes import AMPLE
+from cloning.process.tilting import tilted
+from cloning.runtime.primitives import Floats, Words
+from cloning.tallies import tallied
+from cloning.work import Work
+
+_FEWEST_EVENTS = 32  # in a step; or, if that is more, one for each node
+_LOOKED_AT = 64  # walkers of a pool
+_FEWEST_WALKERS = 48
+
+
+class SeasonalExplorer(ProcessExplorer):
+    """If it `waits`, as in a horizon, a trajectory stays in a dead end. None starts in one, either way."""
+
+    def __init__(
+        self,
+        process: Process,
+        unit: float,
+        state_names: tuple[str, ...],
+        tilt: Floats,
+        start: Words | None,
+        work: Work,
+        waits: bool = False,
+    ) -> None:
+        assert process.timetable
+        super().__init__(_with_idle_rules(process) if waits else process, unit, state_names, tilt, start, work)
+        self._seeds = Seeds(Ansatz(tilted(process, tilt)), work.name) if waits else self._seeds
+        self._timetable, self._rates = process.timetable, StageRates(UNFELT)
+        self._movers: dict[tuple[ProcessGuide, float], LapMover] = {}
+
+    def survey(self, attempt: int, known: list[Phase]) -> list[Phase]:
+        charting, found = SeasonalCharting(self, self._grid), []
+        for phase in charting.phases(attempt, is_to_join=bool(known)):
+            (cycle,) = self.work.map_alone(partial(charting.cycle, self._guide(phase)), [phase.pool])
+            found.append(replace(phase, details=phase.details | cycle))
+        return found
+
+    def settle(self, found: list[Growing], chosen: list[Growing]) -> None:
+        """A phase may gain on its average by as much as its local rate swings from stage to stage."""
+        for candidate in chosen:
+            before = candidate.best
+            super().settle(found, [candidate])
+            if (best := candidate.best) is not before:
+                guide = ProcessGuide(best.ansatz, best.coefficients, self._grid, np.empty(0))
+                candidate.most += float(np.ptp(self._local_rates(guide, best.words).mean(axis=1)))
+
+    learn = settle
+
+    def setup(self, phase: Phase, across: Words | None = None) -> Setup:
+        steady = super().setup(phase, across)
+        mover = self._mover(phase, math.inf if across is None else steady.step * self.unit)
+        placer = replace(mover.pieces[0].inner, placing=from_pool(phase.pool))
+        mover = replace(mover, placer=placer, parts=self._laps * len(mover.piece_at))
+        step = self._laps * self._timetable.period / self.unit
+        assert steady.timing
+        return replace(
+            steady,
+            course=Course.steady(mover),
+            reach=self._at_events + self._per_time * step * self.unit,
+            sizes=AMPLE._replace(
+                walkers=max(steady.sizes.walkers, _FEWEST_WALKERS), lag=math.ceil(steady.sizes.lag * steady.step / step)
+            ),
+            timing=replace(steady.timing, step=step),
+            log_scale=steady.log_scale * step / steady.step,
+        )
+
+    def other_starts(self, phase: Phase, mover: Mover, is_winner: bool) -> list[Mover]:
+        return [] if is_winner else [self.setup(phase).mover]
+
+    def conclude(self, setup: Setup, phases: list[Phase], winner: Phase) -> Setup:
+        """Of the average process's bounds, only the growth of staying in one configuration holds."""
+        floor = max(Details.of(phase).floor for phase in phases) * self.unit
+        bounds, profile = Bounds(floor, math.inf, "clip"), partial(tallied, setup.course, self.work)
+        return replace(super().conclude(setup, phases, winner), bounds=bounds, profile=profile)
+
+    def charted_horizon(self, length: float) -> tuple[Setup, float] | None:
+        if not self._seeds.look_at(self.typical).escape.all():
+            return None
+        charted = SeasonalCharting(self, self._grid).horizon(self._in_own_time(length))
+        return charted and (self._horizon_setup(charted, length), charted.variance)
+
+    def _horizon_setup(self, charted: ChartedHorizon, length: float) -> Setup:
+        timing = Timing(length / charted.steps, np.append(charted.drive, mean_scales(self.process)) * self.unit)
+        reach = charted.moving * (self._at_events + self._per_time * timing.step * self.unit)
+        return Setup(charted.course, reach, guided=True, timing=timing, precision=1e-10)
+
+    @cached_property
+    def _laps(self) -> int:
+        """In a step. It is the same for all phases, and for all classes."""
+        pace = sum(rule.strength.sum() * rule.rates.max() for rule in self.process.rules) / self.process.states
+        return math.ceil(max(_FEWEST_EVENTS, self.process.nodes) / (pace * self._timetable.period))
+
+    def _mover(self, phase: Phase, longest: float) -> LapMover:
+        """None of its moves is longer than that."""
+        if (key := (guide := self._guide(phase), longest)) not in self._movers:
+            own = Details.of(phase)
+            lap = Lap.from_arrays(phase.details, "lap", guide) if len(own.chart) else self._steady_lap(guide, own)
+            pieces = lap.staged(self._rates, guide)
+            pieces = pieces._replace(misfits=pieces.misfits.clip(min=1 / (8 * longest)))
+            self._movers[key] = LapMover.along(charted_course(pieces, self.starts, None, False), lap)
+        return self._movers[key]
+
+    def _steady_lap(self, guide: ProcessGuide, own: Details) -> Lap:
+        """Log weights spread as a diffusion, or within a correlation time as a drift."""
+        variances = self._local_rates(guide, own.pool).var(axis=1)
+        lap = Lap.under(guide, np.arange(len(variances)), self._timetable.durations)
+        misfits = np.minimum(variances * own.correlation_time, np.sqrt(variances) / 4)
+        return lap._replace(pieces=lap.pieces._replace(misfits=misfits))
+
+    def _local_rates(self, guide: ProcessGuide, pool: Words) -> Floats:
+        """By stage and walker."""
+        some, stages = np.ascontiguousarray(pool[:, :: -(-pool.shape[1] // _LOOKED_AT)]), self._timetable.durations
+        return np.array([self._rates.guide(guide, guide, k).look_at(some).local_rate for k in range(len(stages))])
+
+
+def _with_idle_rules(process: Process) -> Process:
+    """By them the first node keeps any state that a dead end may hold. That changes no trajectory's weight."""
+    assert process.timetable
+    durations, factors, origins = process.timetable
+    resting = [] if process.survival else process.resting_states
+    rate = np.exp(np.mean([np.log(rule.rates.max() * rule.strength.max()) for rule in process.rules]))
+    idle = [Rule((state,), (state,), np.eye(1, process.nodes)[0], np.array([rate])) for state in resting]
+    observables = (each._replace(at_events=(*each.at_events, *[None] * len(idle))) for each in process.observables)
+    timetable = Timetable(durations, np.pad(factors, ((0, 0), (0, len(idle))), constant_values=1.0), origins)
+    return replace(process, rules=(*process.rules, *idle), observables=tuple(observables), timetable=timetable)
