@@ -26,9 +26,9 @@ from cloning.work import Work
 TOTALS = "totals"
 """The tally that every mover keeps: by stage, what is added to each observable."""
 
-_REPLICAS, _FIRST_WALKERS, _MOST_WALKERS = 8, 128, 1 << 16
+_REPLICAS, _FIRST_WALKERS, _MOST_WALKERS = 8, (16, 128), 1 << 16
 _BURN_IN_LAGS, _MEASURED_LAGS = 3, 6
-_SPARE, _SHARE = 3e7, 1 / 4  # walker-steps; or, if that is more, of the last round
+_SHARE = 1 / 8  # of the last round
 _GOAL, _WORTHWHILE_GROWTH = 0.005, 2.0  # the first is an error in total variation
 
 
@@ -59,8 +59,11 @@ class Tally(NamedTuple):
         return min(1.0, noise * (1 + 9 * noise**2))
 
 
-def tallied(course: Course, work: Work, plan: Plan) -> dict[str, Tally]:
-    """Collective. The course has one mover, which is `Tallying`. `plan` is that of the last round."""
+def tallied(course: Course, work: Work, spare: float, plan: Plan) -> dict[str, Tally]:
+    """Collective. The course has one mover, which is `Tallying`. `plan` is that of the last round.
+
+    It may take `spare` walker-steps, or else a share of that round.
+    """
     lag = plan.lag if isinstance(plan, BlockedPlan) else 0
     spans = (_BURN_IN_LAGS * lag, _MEASURED_LAGS * lag or plan.steps, TRAILING_LAGS * lag)
 
@@ -69,10 +72,10 @@ def tallied(course: Course, work: Work, plan: Plan) -> dict[str, Tally]:
         (found, costs), samples = zip(*replicas, strict=True), _REPLICAS * walkers * spans[1]
         return {name: Tally(np.array([each[name] for each in found]), samples) for name in found[0]}, sum(costs)
 
-    tallies, cost = run(walkers := min(plan.walkers, _FIRST_WALKERS))
-    last_round = plan.walkers * plan.replicas * plan.steps / (walkers * _REPLICAS * sum(spans))
+    by_share = _SHARE * plan.walkers * plan.replicas * plan.steps / (_REPLICAS * sum(spans))
+    tallies, cost = run(walkers := int(np.clip(by_share, *_FIRST_WALKERS)))
     wanted = (max(tally.variation_error for tally in tallies.values()) / _GOAL) ** 2
-    growth = min(wanted, max(min(_SPARE, work.budget) / cost, _SHARE * last_round), _MOST_WALKERS / walkers)
+    growth = min(wanted, max(min(spare, work.budget) / cost, by_share / walkers), _MOST_WALKERS / walkers)
     return run(int(walkers * growth))[0] if growth >= _WORTHWHILE_GROWTH else tallies
 
 

@@ -86,7 +86,7 @@ class ScheduledChain:
             timing=Timing(step, self._scales(tilt)),
             bounds=Bounds(floor, math.inf, "clip"),
             unseen_loss=1.0 if self.process.frame.survival else min(1.0, strength),
-            profile=partial(tallied, course, work),
+            profile=partial(tallied, course, work, _SIZES.spare),
             findings={"guide": "none"},
         )
 

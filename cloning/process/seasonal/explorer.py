@@ -34,6 +34,7 @@ from cloning.tallies import tallied
 from cloning.work import Work
 
 _FEWEST_EVENTS = 32  # in a step; or, if that is more, one for each node
+_TALLIED_EVENTS = 1e6
 _LOOKED_AT = 64  # walkers of a pool
 _FEWEST_WALKERS = 48
 
@@ -99,7 +100,7 @@ class SeasonalExplorer(ProcessExplorer):
     def conclude(self, setup: Setup, phases: list[Phase], winner: Phase) -> Setup:
         """Of the average process's bounds, only the growth of staying in one configuration holds."""
         floor = max(Details.of(phase).floor for phase in phases) * self.unit
-        bounds, profile = Bounds(floor, math.inf, "clip"), partial(tallied, setup.course, self.work)
+        bounds, profile = Bounds(floor, math.inf, "clip"), partial(tallied, setup.course, self.work, _TALLIED_EVENTS)
         return replace(super().conclude(setup, phases, winner), bounds=bounds, profile=profile)
 
     def charted_horizon(self, length: float) -> tuple[Setup, float] | None:

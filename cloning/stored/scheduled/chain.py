@@ -24,6 +24,7 @@ from cloning.tallies import tallied
 from cloning.work import Work
 
 _SIZES = Sizes(walkers=256, lag=1, spare=1e7)
+_TALLIED_STEPS = 3e7
 _SETTLED = 1e-9  # the change in the growth over a period at which a guide is taken as settled
 _NUDGE = 1e-5  # of ln Z over a period, by which a tilt is moved to find a mean
 _MEAN_SHARE = 1e-3  # of `mean_tolerance`, for the bounds on a mean
@@ -78,7 +79,7 @@ class ScheduledChain:
             bounds=Bounds(floor / period, ceiling / period, "replace", sweeps),
             mean_bounds=self._mean_bounds(tilt, logs, is_leading, effort, work.settings.mean_tolerance),
             log_scale=float(np.abs(lap.logs[is_live]).max() + np.abs(tilted.pace) @ walk.durations + len(lap.ticks)),
-            profile=partial(tallied, Course.steady(mover), work),
+            profile=partial(tallied, Course.steady(mover), work, _TALLIED_STEPS),
             findings={"sweeps": sweeps},
         )
 
@@ -104,7 +105,7 @@ class ScheduledChain:
             )
         bounds = Bounds((log_partition - slack) / length, (log_partition + slack) / length, "check", len(laps))
         course = Course.steady(mover)
-        profile = partial(tallied, course, work) if math.isinf(duration) else None
+        profile = partial(tallied, course, work, _TALLIED_STEPS) if math.isinf(duration) else None
         return Setup(course, sizes, guided=True, timing=Timing(length, scales), bounds=bounds, profile=profile)
 
     @property
