@@ -28,6 +28,7 @@ from rarewalk.problems.dynamics.scheduled_process import ScheduledProcess
 from rarewalk.problems.dynamics.scheduled_walk import ScheduledWalk
 from rarewalk.problems.dynamics.walk import StoredDynamics
 from rarewalk.problems.observables import Increments, Names, Observable
+from rarewalk.problems.one_stage import without_single_stage
 from rarewalk.problems.passage import Passage
 from rarewalk.problems.process import Process
 from rarewalk.problems.question import Question
@@ -103,6 +104,7 @@ class Problem:
     all its states, which only a small one allows. `units` says what values are per.
 
     Under a `schedule`, or on timed contacts, `network` has a link for each stage in which that link acts.
+    With just one stage it is the steady problem.
     """
 
     def __init__(
@@ -210,6 +212,7 @@ class Problem:
 def _laid_out(
     given: Walk | Process, observables: dict[str, Observable], passage: Passage | None, schedule: Schedule | None
 ) -> Dynamics:
+    given, schedule = without_single_stage(given, observables, schedule)
     is_scheduled = schedule is not None or (isinstance(given.network, Network) and given.network.windows is not None)
     if isinstance(given, Process):
         if is_scheduled:

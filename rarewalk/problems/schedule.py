@@ -91,11 +91,8 @@ def staged(network: Network, schedule: Schedule | None, continuous: bool, read: 
             raise InputError("timed contacts make a schedule of their own; leave out either the schedule or time")
         return _merged(network, read), np.full(network.windows.number, network.windows.length if continuous else 1.0)
     assert schedule
-    durations, repeats = schedule.durations, np.ones(len(schedule.durations))
-    if not continuous:
-        repeats = np.rint(durations)
-        if len(broken := durations[np.abs(durations - repeats) > 1e-9 * repeats]):
-            raise InputError(f"in discrete time a stage lasts whole steps, but one lasts {broken[0]:g}")
+    durations = schedule.durations
+    repeats = np.ones(len(durations)) if continuous else whole_steps(durations)
     if repeats.sum() > MOST_STAGES or repeats.sum() * network.links > MOST_STAGED_LINKS:
         raise InputError(
             f"the period has {repeats.sum():.3g} {'stages' if continuous else 'steps'}, each with {network.links:,} "
@@ -104,6 +101,13 @@ def staged(network: Network, schedule: Schedule | None, continuous: bool, read: 
     stages = _weighed(network, schedule) if schedule.weight else [network] * len(durations)
     joined = _joined([each for each, count in zip(stages, repeats, strict=True) for _ in range(int(count))])
     return joined, durations if continuous else np.ones(int(repeats.sum()))
+
+
+def whole_steps(durations: Floats) -> Floats:
+    steps = np.rint(durations)
+    if len(broken := durations[np.abs(durations - steps) > 1e-9 * steps]):
+        raise InputError(f"in discrete time a stage lasts whole steps, but one lasts {broken[0]:g}")
+    return steps
 
 
 def stage_of_links(network: Network) -> NDArray[np.int64]:

@@ -10,17 +10,19 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cloning.chain import Bounds, Footprint, Setup, Sizes, Timing
+from cloning.chain import Bounds, Footprint, Setup, Sizes, Timing, caveats
 from cloning.errors import require_few_steps
 from cloning.population.course import Course
 from cloning.population.population import Population
 from cloning.process.passages.condition import NEVER, Condition
+from cloning.process.scheduled.cascades import missed_cascade
 from cloning.process.scheduled.channels import RULE, Channels, ScheduledProcess, tabulate
 from cloning.process.scheduled.events import FAILED, STUCK, Ends, States
 from cloning.process.scheduled.mover import Starts, ThinningMover
+from cloning.process.scheduled.patterns import averaged
 from cloning.process.scheduled.scouts import drained, staying_growth
 from cloning.process.scheduled.strata import FEWEST_WALKERS, by_total, towards_target
-from cloning.process.seasonal.chain import SeasonalChain
+from cloning.process.seasonal.chain import UNSETTLED, SeasonalChain
 from cloning.process.starts import draw_starts
 from cloning.runtime.primitives import Floats, derive_key
 from cloning.runtime.ranks import Ranks
@@ -71,6 +73,8 @@ class ScheduledChain:
     def prepare(self, tilt: Floats, work: Work) -> Setup:
         if self.seasonal and self._wants_guide(tilt, work):
             return self.seasonal.prepare(tilt, work)
+        # Walkers leave a class for good, however fast it grows. With no tilt and no losses, they should.
+        has_classes = self._is_tilted(tilt) and (self.seasonal or self._average).finalists(tilt, work)
         step = self._period * math.ceil(max(_FEWEST_PROPOSALS, self.process.frame.nodes) / self.channels.hazards[-1])
         mover = replace(self._mover(tilt, self.source, step, FAILED), forbids_dead_ends=not self.process.frame.survival)
         others = work.alone(lambda: self._other_starts(mover, work.name))
@@ -85,16 +89,20 @@ class ScheduledChain:
             sizes=_SIZES,
             timing=Timing(step, self._scales(tilt)),
             bounds=Bounds(floor, math.inf, "clip"),
+            caveats=caveats(UNSETTLED if has_classes else None),
             unseen_loss=1.0 if self.process.frame.survival else min(1.0, strength),
             profile=partial(tallied, course, work, _SIZES.spare),
             findings={"guide": "none"},
         )
 
     def prepare_horizon(self, tilt: Floats, start: States | None, length: float, work: Work) -> Setup:
-        if self.seasonal and self.counted is None and self._wants_guide(tilt, work):
+        doubt = None
+        if self.target is NEVER and self.counted is None and self._wants_guide(tilt, work):
             packed = None if start is None else self.process.frame.packed(start[np.newaxis])[:, 0]
-            explorer = work.alone(partial(self.seasonal.explorer, tilt, packed, work, waits=True))
-            if charted := explorer.charted_horizon(length):
+            explorer = work.alone(partial((self.seasonal or self._average).explorer, tilt, packed, work, waits=True))
+            if not self.seasonal:
+                doubt = missed_cascade(explorer, length)
+            elif charted := explorer.charted_horizon(length):
                 return charted[0]
         if self.target is NEVER:
             mover = self._mover(tilt, start, length, FAILED if self.process.frame.survival else STUCK)
@@ -110,7 +118,7 @@ class ScheduledChain:
             course = work.alone(lambda: towards_target(mover, work.name))
         else:
             course = Course.steady(mover)
-        return Setup(course, reach, guided=True, timing=timing)
+        return Setup(course, reach, guided=True, timing=timing, caveats=caveats(doubt))
 
     def spread_over(self, counted: int) -> "ScheduledChain":
         return replace(self, counted=counted)
@@ -121,7 +129,15 @@ class ScheduledChain:
         mover.packed(mover.starts(np.uint64(0), np.arange(1)))
 
     def _wants_guide(self, tilt: Floats, work: Work) -> bool:
-        return work.settings.guide == "auto" and bool(self.process.frame.survival or (tilt * self._reach(1.0)).any())
+        return work.settings.guide == "auto" and self._is_tilted(tilt)
+
+    def _is_tilted(self, tilt: Floats) -> bool:
+        return self.process.frame.survival or bool((tilt * self._reach(1.0)).any())
+
+    @cached_property
+    def _average(self) -> SeasonalChain:
+        frame = self.process.frame
+        return SeasonalChain(averaged(self.process), ("",) * len(frame.observables), ("",) * frame.states)
 
     @property
     def _period(self) -> float:

@@ -5,7 +5,7 @@ average rate and a factor for each stage. Seasons need one for each rule, and a 
 All that is learnt of a steady process, and its movers, then serve the schedule.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -38,13 +38,11 @@ def timetabled(process: ScheduledProcess) -> Process | None:
     origins, sizes = [number for number, _ in found], np.transpose([sizes for _, sizes in found.values()])
     averages = np.average(sizes, 0, durations)
     rules = (rule._replace(rates=rule.rates * mean) for (rule, _), mean in zip(found.values(), averages, strict=True))
-    observables = (each._replace(at_events=tuple(each.at_events[n] for n in origins)) for each in frame.observables)
-    timetable = Timetable(durations, sizes / averages, tuple(origins))
-    return replace(frame, rules=tuple(rules), observables=tuple(observables), timetable=timetable)
+    return _with_rules(frame, rules, Timetable(durations, sizes / averages, tuple(origins)))
 
 
 def averaged(process: ScheduledProcess) -> Process:
-    """The steady process with the period's average rates. A rule that counts neighbours counts those of any stage."""
+    """With the period's average rates, in one stage. A rule that counts neighbours counts those of any stage."""
     (frame, merged), shares, rules = _merged(process), process.durations / process.durations.sum(), []
     for rule in process.rules:
         if rule.on_links:
@@ -59,7 +57,17 @@ def averaged(process: ScheduledProcess) -> Process:
             rules.append(
                 rule._replace(strength=rule.strength[0] if len(rule.strength) == 1 else shares @ rule.strength)
             )
-    return replace(frame, rules=tuple(rules))
+    live = [number for number, rule in enumerate(rules) if rule.strength.any() and rule.rates.any()]
+    timetable = Timetable(np.array([process.durations.sum()]), np.ones((1, len(live))), tuple(live))
+    return _with_rules(frame, [rules[number] for number in live], timetable)
+
+
+def _with_rules(frame: Process, rules: Iterable[Rule], timetable: Timetable) -> Process:
+    observables = tuple(
+        each._replace(at_events=tuple(each.at_events[number] for number in timetable.origins))
+        for each in frame.observables
+    )
+    return replace(frame, rules=tuple(rules), observables=observables, timetable=timetable)
 
 
 def _merged(process: ScheduledProcess) -> tuple[Process, Integers]:

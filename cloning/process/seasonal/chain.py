@@ -30,7 +30,7 @@ class SeasonalChain(ProcessChain):
     """Long times start from the packed `source`, if that is given. It leaves a horizon to its `explorer`."""
 
     def __init__(
-        self, process: Process, names: tuple[str, ...], state_names: tuple[str, ...], source: Words | None
+        self, process: Process, names: tuple[str, ...], state_names: tuple[str, ...], source: Words | None = None
     ) -> None:
         super().__init__(process, names, state_names)
         self._source = source
@@ -42,10 +42,7 @@ class SeasonalChain(ProcessChain):
         """A class that is slower on average may be the faster in season. So all are raced that may be the fastest on
         average, or in either of the two most different stages."""
         whole = [Class(math.inf, partial(self.explorer, tilt, self._source, work))]
-        if not has_classes(self.process):
-            return whole
-        found = work.remembered("classes", lambda: work.map_alone(partial(self._finalists, tilt), [work])[0])
-        if not len(found["is_settled"]):
+        if not (found := self.finalists(tilt, work)):
             return whole
         sealer = work.alone(lambda: Sealer(tilted(self.process, tilt)))
 
@@ -59,12 +56,20 @@ class SeasonalChain(ProcessChain):
             for number, is_settled in enumerate(found["is_settled"])
         ]
 
-    def _finalists(self, tilt: Floats, work: Work) -> Arrays:
+    def finalists(self, tilt: Floats, work: Work) -> Arrays | None:
+        """Collective. As those of `ClassSearch`. None if no class needs its exits shut."""
+        if not has_classes(self.process):
+            return None
+        found = work.remembered("classes", lambda: work.map_alone(partial(self._searched, tilt), [work])[0])
+        return found if len(found["is_settled"]) else None
+
+    def _searched(self, tilt: Floats, work: Work) -> Arrays:
         process, searches = self.process, list[Arrays]()
         assert process.timetable
         factors = process.timetable.factors
         furthest = factors[np.abs(factors - 1).sum(axis=1).argmax()]
-        for own in (np.ones(len(furthest)), furthest, factors[np.abs(factors - furthest).sum(axis=1).argmax()]):
+        extremes = [furthest, factors[np.abs(factors - furthest).sum(axis=1).argmax()]] * (len(factors) > 1)
+        for own in (np.ones(len(furthest)), *extremes):
             rules = (
                 rule._replace(rates=rule.rates * max(f, FAINT)) for rule, f in zip(process.rules, own, strict=True)
             )

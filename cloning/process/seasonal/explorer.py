@@ -11,6 +11,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from cloning.chain import Bounds, Setup, Timing
+from cloning.errors import ModelFault
 from cloning.learnt.explorer import Phase
 from cloning.population.course import Course
 from cloning.population.mover import Mover
@@ -36,7 +37,7 @@ from cloning.work import Work
 _FEWEST_EVENTS = 32  # in a step; or, if that is more, one for each node
 _TALLIED_EVENTS = 1e6
 _LOOKED_AT = 64  # walkers of a pool
-_FEWEST_WALKERS = 48
+_FEWEST_WALKERS, _LONGEST_FIRST_LAG = 48, 8
 
 
 class SeasonalExplorer(ProcessExplorer):
@@ -55,6 +56,8 @@ class SeasonalExplorer(ProcessExplorer):
         assert process.timetable
         super().__init__(_with_idle_rules(process) if waits else process, unit, state_names, tilt, start, work)
         self._seeds = Seeds(Ansatz(tilted(process, tilt)), work.name) if waits else self._seeds
+        if start is not None and not self._seeds.look_at(start[:, np.newaxis].copy()).escape.any():
+            raise ModelFault("no rule can fire, in any stage, in the configuration of start; give another")
         self._timetable, self._rates = process.timetable, StageRates(UNFELT)
         self._movers: dict[tuple[ProcessGuide, float], LapMover] = {}
 
@@ -82,14 +85,13 @@ class SeasonalExplorer(ProcessExplorer):
         placer = replace(mover.pieces[0].inner, placing=from_pool(phase.pool))
         mover = replace(mover, placer=placer, parts=self._laps * len(mover.piece_at))
         step = self._laps * self._timetable.period / self.unit
+        lag = math.ceil(steady.sizes.lag * steady.step / step)
         assert steady.timing
         return replace(
             steady,
             course=Course.steady(mover),
             reach=self._at_events + self._per_time * step * self.unit,
-            sizes=AMPLE._replace(
-                walkers=max(steady.sizes.walkers, _FEWEST_WALKERS), lag=math.ceil(steady.sizes.lag * steady.step / step)
-            ),
+            sizes=AMPLE._replace(walkers=max(steady.sizes.walkers, _FEWEST_WALKERS), lag=min(lag, _LONGEST_FIRST_LAG)),
             timing=replace(steady.timing, step=step),
             log_scale=steady.log_scale * step / steady.step,
         )
@@ -101,11 +103,16 @@ class SeasonalExplorer(ProcessExplorer):
         """Of the average process's bounds, only the growth of staying in one configuration holds."""
         floor = max(Details.of(phase).floor for phase in phases) * self.unit
         bounds, profile = Bounds(floor, math.inf, "clip"), partial(tallied, setup.course, self.work, _TALLIED_EVENTS)
+        own, shares = Details.of(winner), self._timetable.durations / self._timetable.period
+        plain, guided = (self._guide(each) for each in (self.unguided(winner), winner))
+        variances = [shares @ self._local_rates(each, own.pool).var(axis=1) for each in (plain, guided)]
+        if len(own.chart):  # What a guide that changes in time leaves of it is the misfit.
+            pieces = Lap.from_arrays(winner.details, "lap", guided).pieces
+            variances[1] = own.pace * np.average(pieces.misfits, weights=pieces.spans)
+        winner = replace(winner, details=winner.details | {"variances": np.array(variances)})
         return replace(super().conclude(setup, phases, winner), bounds=bounds, profile=profile)
 
     def charted_horizon(self, length: float) -> tuple[Setup, float] | None:
-        if not self._seeds.look_at(self.typical).escape.all():
-            return None
         charted = SeasonalCharting(self, self._grid).horizon(self._in_own_time(length))
         return charted and (self._horizon_setup(charted, length), charted.variance)
 
