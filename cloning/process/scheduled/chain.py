@@ -121,7 +121,8 @@ class ScheduledChain:
         return Setup(course, reach, guided=True, timing=timing, caveats=caveats(doubt))
 
     def spread_over(self, counted: int) -> "ScheduledChain":
-        return replace(self, counted=counted)
+        """With guides, further tilts find the tails, as they do for a steady process."""
+        return self if self.seasonal else replace(self, counted=counted)
 
     def compile_kernels(self) -> None:
         frame = self.process.frame

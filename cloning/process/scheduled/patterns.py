@@ -96,7 +96,8 @@ def _by_stage(process: ScheduledProcess, number: int, frame: Process, merged: In
     ends = np.searchsorted(process.link_stages[order], np.arange(1, len(process.durations)))
     for stage, links in enumerate(np.split(order, ends)):
         if rule.on_links:
-            yield rule._replace(strength=np.bincount(merged[links], rule.strength[links], len(frame.heads)))
+            strength = np.bincount(merged[links], rule.strength[links], len(frame.heads))
+            yield rule._replace(strength=strength.astype(np.float64))
             continue
         own = rule._replace(strength=rule.strength[stage % len(rule.strength)])
         if rule.lookup:

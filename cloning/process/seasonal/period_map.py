@@ -9,7 +9,6 @@ raised to any power by squaring. Every entry is a sum of positive terms, so that
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
 
 from cloning.learnt.chart.fitting import Sample, at_points
 from cloning.learnt.chart.guide import blend
@@ -32,7 +31,8 @@ class PeriodMap:
         self._nearest, product = self._grid.nearest_among(self._points), np.eye(len(self._points))
         middles = np.cumsum(pieces.spans) - pieces.spans / 2
         for piece, place in enumerate(np.searchsorted([visit.time for visit in visits[:-1]], middles)):
-            sample, seen = sample_of(pieces.middle(piece), *visits[place][1:], survey, fitter.random)
+            _, walkers, weights = visits[place]
+            sample, seen = sample_of(pieces.middle(piece), walkers, weights, survey, fitter.random)
             change = blend(pieces.guides[piece + 1], 1.0, pieces.guides[piece], -1.0).logarithm(sample.words)
             span = float(pieces.spans[piece])
             rates, growth = (
@@ -70,13 +70,13 @@ class PeriodMap:
 
     def _propagator(self, jumps: Floats, growth: Floats) -> Floats:
         """Up to a factor. `jumps` are by point and rule."""
-        ahead, shares = (each[self._points] for each in self._grid.after_firing)
+        ahead, shares = self._grid.after_firing[0][self._points], self._grid.after_firing[1][self._points]
         moves, places = np.zeros((len(growth),) * 2), np.arange(len(growth))
         np.add.at(moves, (places[:, np.newaxis, np.newaxis], self._nearest[ahead]), jumps[..., np.newaxis] * shares)
         moves[places, places] = 0.0
         # Transposed, its columns are dominated by the diagonal, so no rows are swapped and no terms cancel.
         system = np.diag(2**_HALVINGS + growth.max() - growth + moves.sum(axis=1)) - moves.T
-        step = lu_solve(lu_factor(system), np.eye(len(growth))).T
+        step = np.linalg.inv(system).T
         for _ in range(_HALVINGS):
             step = _scaled(step)
             step = step @ step

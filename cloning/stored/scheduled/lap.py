@@ -49,7 +49,7 @@ class Flows(NamedTuple):
     totals: Floats
 
 
-UNTALLIED = Flows(*np.empty((4, 0)), np.empty((0, 0)))
+UNTALLIED = Flows._make([*np.empty((4, 0)), np.empty((0, 0))])
 
 
 def swept(tilted: Tilted, durations: Floats, last: Floats) -> Lap:

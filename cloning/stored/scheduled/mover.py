@@ -46,8 +46,8 @@ class LapMover:
     def tally(self, propagation: Propagation, walkers: Words, weights: Floats) -> Arrays:
         """The arrays of `Flows`."""
         tilted = self.tilted
-        shapes = len(tilted.head_rows), len(tilted.row_nodes), len(tilted.targets), (len(tilted.pace), self.layout.sums)
-        flows = Flows(weights, *map(np.zeros, shapes))
+        lists = (np.zeros(len(each)) for each in (tilted.head_rows, tilted.row_nodes, tilted.targets))
+        flows = Flows._make([weights, *lists, np.zeros((len(tilted.pace), self.layout.sums))])
         self._run(propagation, walkers.copy(), np.empty(len(weights)), flows)
         flows.occupation[tilted.targets] = 0.0
         return dict(zip(Flows._fields[1:], flows[1:], strict=True))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from cloning.process.passages.condition import NEVER
 from cloning.process.scheduled.chain import ScheduledChain
 from cloning.process.seasonal.chain import SeasonalChain
+from cloning.process.warming import compile_kernels
 from cloning.questions.rounds import Outcome
 from rarewalk.answers.chains.process import staged_process, with_timetable
 from rarewalk.answers.chains.process_passage import programs
@@ -23,18 +24,24 @@ def chain(problem: Problem) -> ScheduledChain:
     process, asked = staged_process(problem), problem.question
     assert problem.process
     if not isinstance(asked, ProcessPassage):
-        tables, timetabled = problem.process, with_timetable(problem)
-        is_placed = tables.configuration is not None and not forgets_its_nodes(tables)
-        source = process.frame.packed(tables.configuration[np.newaxis])[:, 0] if is_placed else None
-        seasonal = timetabled and SeasonalChain(timetabled, problem.names, tables.states, source)
-        return ScheduledChain(process, tables.configuration, seasonal)
+        return ScheduledChain(process, problem.process.configuration, _seasonal(problem))
     target, avoid = [*programs(asked), NEVER][:2]
     process = replace(process, frame=process.frame.with_duration())
     return ScheduledChain(process, asked.source, None, target, avoid, asked.within or math.inf)
 
 
+def _seasonal(problem: Problem) -> SeasonalChain | None:
+    if not ((process := with_timetable(problem)) and (tables := problem.process)):
+        return None
+    if tables.configuration is None or forgets_its_nodes(tables):
+        return SeasonalChain(process, problem.names, tables.states)
+    return SeasonalChain(process, problem.names, tables.states, process.packed(tables.configuration[np.newaxis])[:, 0])
+
+
 def warm_up(problem: Problem) -> None:
     chain(problem).compile_kernels()
+    if with_timetable(problem):
+        compile_kernels()
 
 
 def origin(problem: Problem, start: object) -> tuple[NDArray[np.uint8] | None, str]:
