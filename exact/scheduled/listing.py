@@ -16,7 +16,10 @@ from exact.scheduled.cycle import LOST, Cycle
 
 
 class Listed(NamedTuple):
-    """`start` is a law. `is_live` marks the configurations in which a rule can fire in some stage."""
+    """`start` is a law. `is_live` marks the configurations in which a rule can fire in some stage.
+
+    With `survival` the cycle leaves out those that are discarded, so its states are not numbered as in the `listing`.
+    """
 
     cycle: Cycle
     start: Floats
@@ -54,7 +57,11 @@ def listed(
     kept, added, resting = is_open[tails], moves.increments.T[listing.kinds.channels[links.kinds]], present[1].T.copy()
     stages, count = np.rint(added[:, -1]).astype(np.int64), added.shape[1] - (not conditions)
     added[:, -1], resting[:, -1], resting[targets] = 0.0, 1.0, 0.0
-    jumps = stages[kept], tails[kept], heads[kept], listing.kinds.rates[links.kinds[kept]], added[kept, :count].copy()
-    is_start = is_open & (np.arange(size) < listing.starts)
-    cycle = Cycle(durations, True, *jumps, resting[:, :count].copy())
-    return Listed(cycle, is_start / max(is_start.sum(), 1), targets, listing.is_live, listing)
+    # Long times take the fastest of all the states, so one that is discarded must be none.
+    is_state = is_open | targets | (not survival)
+    places = np.cumsum(is_state) - 1
+    tails, heads = places[tails[kept]], np.where(heads == LOST, LOST, places[heads])[kept]
+    jumps = stages[kept], tails, heads, listing.kinds.rates[links.kinds[kept]], added[kept, :count].copy()
+    is_start = (is_open & (np.arange(size) < listing.starts))[is_state]
+    cycle = Cycle(durations, True, *jumps, resting[is_state, :count].copy())
+    return Listed(cycle, is_start / max(is_start.sum(), 1), targets[is_state], listing.is_live[is_state], listing)
