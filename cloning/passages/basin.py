@@ -20,7 +20,6 @@ _MOST_MEMORY = 0.2  # the share of a feature's variance that may lie between the
 _MOST_DECAY = 1.0  # e-folds in a window: a long wait outlasts it. Walkers that linger any longer get uneven weights
 _NEGLIGIBLE = -20.0  # the logarithm of a weight of residents that is not followed further
 _WINDOWS_BY_DEADLINE = 4  # with fewer, the wait is short enough to be sampled whole
-_RUSH = 24  # times a few dozen jumps; under a shorter deadline walkers have no time to linger
 _OUTLYING = 0.01
 _PARTS = 64  # of a period
 
@@ -60,8 +59,8 @@ def watch(mover: PassageMover, deadline: float, most_walkers: int, key: np.uint6
     walkers, goals = min(_WALKERS, most_walkers), (End.TARGET, *mover.failures)
     residents, stay, is_known, growth = Residents(mover, 1, walkers, key), None, True, 0.0
     first, longest, season = min(_first_window(mover, key), deadline), deadline / _WINDOWS_BY_DEADLINE, season_of(mover)
-    if season:  # Whole windows are summed exactly, however few, so only a rush is sampled whole.
-        is_rushed, first = deadline < _RUSH * first, 2 * season.period * math.ceil(first / season.period / 2)
+    if season:  # Only a rush is sampled whole. A wait of a few windows is followed to its deadline, as one.
+        is_rushed, first = first >= longest, 2 * season.period * math.ceil(first / season.period / 2)
         first, longest = (min(first, deadline), 0.0) if is_rushed else (first, max(deadline, 1.5 * first))
     residents.run_until(first, most_work)
     while (before := residents.log_weight) > _NEGLIGIBLE and (window := residents.time) < longest:
@@ -88,9 +87,10 @@ def watch(mover: PassageMover, deadline: float, most_walkers: int, key: np.uint6
             # Within the first period it is the source that matters, and not what an earlier one would have left.
             followed = Residents(mover, 1, walkers, key) if deadline < season.period else residents
             basins = _round_the_period(followed, goals, season.period) or basins
-        share = min(deadline / window, 1.0)
+        is_last = deadline <= _WINDOWS_BY_DEADLINE * window
+        stretch = deadline / window if is_last else 1.0
         stay = Stay(
-            min(window, deadline), basins, jumps * share, min(before, 0.0) * share, bool(season), deadline <= window
+            deadline if is_last else window, basins, jumps * stretch, min(before, 0.0) * stretch, bool(season), is_last
         )
         break
     ended = residents.endings[: End.RETURNED]

@@ -34,10 +34,10 @@ from cloning.runtime.primitives import Floats, Words
 from cloning.tallies import tallied
 from cloning.work import Work
 
-_FEWEST_EVENTS = 32  # in a step; or, if that is more, one for each node
+_FEWEST_EVENTS = 8  # in a step; or, if that is more, one for each node
 _TALLIED_EVENTS = 1e6
 _LOOKED_AT = 64  # walkers of a pool
-_FEWEST_WALKERS, _LONGEST_FIRST_LAG = 48, 8
+_FEWEST_WALKERS, _LONGEST_FIRST_LAG = 48, 4
 
 
 class SeasonalExplorer(ProcessExplorer):
