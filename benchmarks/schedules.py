@@ -1,6 +1,7 @@
-"""Timed contacts: how the cost grows with the windows, and two questions on a real list.
+"""Timed contacts: how the cost grows with the windows, two questions on a real list, and seasons.
 
 python -m benchmarks.schedules [CONTACTS SOURCE TARGET]. The file has a time in seconds and two people on each row.
+python -m benchmarks.schedules seasons: a seasonal epidemic, against the chain of its count.
 """
 
 import sys
@@ -8,10 +9,12 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
 from numba import njit
+from scipy.linalg import expm
 
 import rarewalk as rw
 from benchmarks.common import print_table, seconds
@@ -110,8 +113,42 @@ def real_contacts(path: str, source: str, target: str) -> None:
     print(f"\n{misses.sum()} of the {is_bulk.sum()} sizes that the simulation met 100 times differ at the 95% level.")
 
 
+def seasons(nodes: int = 100) -> None:
+    """SIS, well mixed, in twelve months. The exact mean time is 1 / λ, which is right to a few periods."""
+    betas, ill = 2.5 + 0.75 * np.sin(np.pi * (np.arange(12) + 0.5) / 6), np.arange(nodes + 1.0)
+    rules = {"infection": rw.Rule(["I", "S"], ["I", "I"], f"beta / {nodes}"), "recovery": rw.Rule("I", "S", 1)}
+    process = rw.Process(rw.generate("complete", nodes=nodes), ["S", "I"], rules, start={"I": nodes // 2})
+    year = rw.Schedule(np.ones(12).tolist(), {"beta": betas})
+
+    def period(tilt: float) -> np.ndarray:
+        ups = (beta / nodes * ill * (nodes - ill) for beta in betas)
+        generators = (np.diag(up[:-1], 1) + np.diag(ill[1:], -1) - np.diag(up + (1 + tilt) * ill) for up in ups)
+        return reduce(np.matmul, map(expm, generators))
+
+    rows, began = [], time.perf_counter()
+    ending = rw.Problem(process, passage=rw.Passage(target="I == 0"), schedule=year)
+    found = rw.clone(ending, seed=1, threads=1, mean_tolerance=0.05)
+    settled = np.linalg.matrix_power(period(0.0), 4)[nodes // 2, 1:]
+    exact = 12 * settled.sum() / (settled @ period(0.0)[1:, 0])
+    rows.append(("mean time to extinction", found.mean_interval["duration"], exact, found.verdict, time.perf_counter()))
+    for tilt in (-0.2, 0.05):
+        problem = rw.Problem(process, {"ill": rw.occupation("I")}, schedule=year)
+        horizon = rw.clone_horizon(problem, {"ill": tilt}, duration=36, seed=1, threads=1)
+        assert horizon.interval
+        exact = np.log(np.linalg.matrix_power(period(tilt), 3)[nodes // 2].sum()) / 36
+        rows.append((f"three years at s = {tilt}", horizon.interval, exact, horizon.verdict, time.perf_counter()))
+    taken = np.diff([began, *(row[-1] for row in rows)])
+    shown = [
+        [name, f"{np.mean(ends):.6g} ± {np.ptp(ends) / 2:.2g}", f"{exact:.6g}", verdict, f"{own:.0f}"]
+        for (name, ends, exact, verdict, _), own in zip(rows, taken, strict=True)
+    ]
+    print_table(["question", "cloning", "exact", "verdict", "seconds"], shown)
+
+
 if __name__ == "__main__":
-    if sys.argv[1:]:
+    if sys.argv[1:] == ["seasons"]:
+        seasons()
+    elif sys.argv[1:]:
         real_contacts(*sys.argv[1:])
     else:
         growth_with_windows()

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from rarewalk.errors import InputError
 from rarewalk.networks.components import Component
 from rarewalk.networks.network import Floats, Network
+from rarewalk.problems.schedule import stage_of_links
 
 
 def entropy_of_jumps(
@@ -44,3 +45,25 @@ def entropy_of_jumps(
         totals[targets] = (whole.sum_by_node(backward) + (0.0 if shortfalls is None else shortfalls))[in_whole[targets]]
         entropy += np.log(totals[part.heads]) - np.log(totals[tails])
     return np.where(is_jump, entropy, 0.0)
+
+
+def entropy_by_stage(whole: Network, is_made: NDArray[np.bool_], is_open: NDArray[np.bool_] | None) -> Floats:
+    """For the links of a staged network that are made. A jump's reverse is sought in its own stage.
+
+    In discrete time, k is a weight's share among the links that are open to its tail in that stage.
+    """
+    stages, tails, heads = stage_of_links(whole), whole.tails.astype(np.int64), whole.heads.astype(np.int64)
+    count, weights = stages.max() + 1, np.ones(whole.links) if whole.weights is None else whole.weights
+    keys, wanted = ((a * whole.nodes + b) * count + stages for a, b in ((tails, heads), (heads, tails)))
+    channels = np.arange(whole.links) - np.searchsorted(keys, keys)
+    if whole.windows and channels.any():
+        raise InputError("rows of one pair in one window differ in a column that is read, so none is another's reverse")
+    reverse = np.minimum(np.searchsorted(keys, wanted) + channels, whole.links)
+    if len(faulty := np.flatnonzero(is_made & (np.append(keys, -1)[reverse] != wanted))):
+        raise InputError(
+            f"{whole.describe_link(faulty[0])} has no reverse in stage {stages[faulty[0]] + 1}, so a jump along it "
+            f"produces infinite entropy (such links: {len(faulty):,})"
+        )
+    rows = np.unique(tails * count + stages, return_inverse=True)[1]
+    totals = np.ones(whole.links) if is_open is None else np.bincount(rows, weights * is_open)[rows]
+    return np.log(weights[is_made] / totals[is_made]) - np.log(weights[reverse[is_made]] / totals[reverse[is_made]])

@@ -109,3 +109,29 @@ def assert_matches(answer, scgf, tilt, has_covariance=True):
         ]
         found = [value for row in answer.covariance.values() for value in row.values()]
         np.testing.assert_allclose(found, np.sum(corners, axis=1) / 4e-8, rtol=1e-3, atol=1e-4)
+
+
+def seasonal_sis(nodes, schedule, passage=None, imports=0.0, **more):
+    """Well mixed. The schedule gives `beta`."""
+    rules = {"spread": rw.Rule(["I", "S"], ["I", "I"], f"beta / {nodes}"), "cure": rw.Rule("I", "S", 1)}
+    rules |= {"import": rw.Rule("S", "I", imports)} if imports else {}
+    process = rw.Process(rw.generate("complete", nodes=nodes), ["S", "I"], rules, **more)
+    return rw.Problem(process, {"ill": rw.occupation("I")}, passage, schedule=schedule)
+
+
+def count_generator(nodes, beta, tilt=0.0, imports=0.0):
+    """That of the number ill."""
+    ill = np.arange(nodes + 1.0)
+    up = (beta / nodes * ill + imports) * (nodes - ill)
+    return np.diag(up[:-1], 1) + np.diag(ill[1:], -1) - np.diag(up + (1 + tilt) * ill)
+
+
+def count_period(nodes, schedule, tilt=0.0, imports=0.0):
+    stages = zip(schedule.durations, schedule.values["beta"], strict=True)
+    return reduce(np.matmul, (expm(span * count_generator(nodes, beta, tilt, imports)) for span, beta in stages))
+
+
+def finely_cut(schedule):
+    """The same rates in so many stages that cloning has no guide for them, and draws its events by thinning."""
+    values = {name: np.repeat(each, 201) for name, each in schedule.values.items()}
+    return rw.Schedule(np.repeat(schedule.durations / 201, 201), values)

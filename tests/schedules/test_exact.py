@@ -67,6 +67,37 @@ def test_a_process_on_contacts(tmp_path):
     assert_matches(rw.solve(problem, named(problem, tilt)), weight, tilt, has_covariance=False)
 
 
+def test_a_dead_end_that_is_discarded_is_not_the_fastest_part():
+    schedule = rw.Schedule([1, 2], {"beta": [2, 0.5]})
+    solution = rw.solve(dense.seasonal_sis(4, schedule, survival=True), {"ill": 0.1})
+    assert solution.scgf == pytest.approx(dense.growth([dense.count_period(4, schedule, 0.1)[1:, 1:]], period=3))
+
+
+@pytest.mark.parametrize("time", TIMES)
+def test_a_walk_produces_entropy_in_each_stage(time, tmp_path):
+    """Contacts go both ways at one rate. So only a step's chances, which the other contacts share, produce any."""
+    rows = contacts(1)
+    problem = rw.Problem(rw.Walk(network_of(rows, tmp_path), time=time), {"made": rw.entropy_production()})
+
+    def scgf(tilt):
+        stages = dense.walk_stages(rows, time, [0, 0])
+        tilted = [np.where(each > 0, each ** (1 - tilt[0]) * each.T ** tilt[0], 0) for each in stages]
+        return dense.growth(tilted, WINDOWS) if time == "discrete" else 0.0
+
+    assert_matches(rw.solve(problem, {"made": 0.3}), scgf, [0.3], has_covariance=False)
+
+
+@pytest.mark.parametrize("time", TIMES)
+@pytest.mark.parametrize("passage", [None, rw.Passage(0, 5, avoid=[3])])
+def test_equal_stages_produce_the_steady_entropy(time, passage):
+    walk = rw.Walk(rw.from_networkx(nx.wheel_graph(6)).with_weights("1 + head.degree / tail.degree"), time=time)
+    steady, staged = (
+        rw.solve(rw.Problem(walk, {"made": rw.entropy_production()}, passage, schedule=each), {"made": 0.3})
+        for each in (None, rw.Schedule([1, 2]))
+    )
+    assert (staged.scgf, staged.mean["made"]) == pytest.approx((steady.scgf, steady.mean["made"]), abs=1e-7)
+
+
 def test_routes_respect_time(tmp_path):
     (tmp_path / "met.txt").write_text("0 b c\n1 a b\n1 a d\n2 d c\n")
     walk = rw.Walk(rw.read_network(tmp_path / "met.txt", directed=False, time=1, window=1))

@@ -44,6 +44,17 @@ def test_a_run_file_says_what_python_does(flashing, rarewalk):
     assert "Round the period" in page and "fluxes-from-stage-1" in page
 
 
+def test_what_cloning_finds_by_stage_is_saved_and_shown(flashing, rarewalk):
+    assert rarewalk("run run.toml --set cloning.seed=1 --out out").status == 0
+    saved = rw.load("out").points[0].cloning
+    assert saved.stages.mean("turns") @ [1, 2] / 3 == pytest.approx(saved.mean["turns"], abs=saved.stages.errors.sum())
+    assert 0 < saved.stages.error("turns").max() < 0.01 and saved.doob.in_stages(0).link(
+        1, 2
+    ).probability == pytest.approx(0.5, abs=0.15)
+    page = rw.write_report("out").read_text()
+    assert "95% intervals" in page and "fluxes-from-stage-1" in page
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [
@@ -53,7 +64,6 @@ def test_a_run_file_says_what_python_does(flashing, rarewalk):
         ("schedule.durations=[1,0]", "a stage must last"),
         ("schedule.height=[1,2]", "is in [parameters] too"),
         ("walk.reset=0.1", "reset is not available with a schedule"),
-        ("observables.e.kind=entropy-production", "entropy production is not available"),
         ("passage.links=[[1,2]]", "needs a source and a target"),
         ("network.time=rise", "given together"),
     ],
@@ -77,6 +87,16 @@ def test_a_start_that_no_stage_moves_is_refused():
     for engine in (rw.solve_horizon, rw.clone_horizon):
         with pytest.raises(rw.InputError, match="no rule can fire"):
             engine(problem, duration=1)
+
+
+def test_what_links_that_change_leave_undefined_is_refused(tmp_path):
+    (tmp_path / "met.txt").write_text("0 a b\n1 b a\n")
+    network = rw.read_network(tmp_path / "met.txt", directed=True, time=1, window=1)
+    with pytest.raises(rw.InputError, match="has no reverse in stage 1"):
+        rw.Problem(rw.Walk(network), {"made": rw.entropy_production()})
+    process = rw.Process(network, ["S", "I"], {"on": rw.Rule("S", "I", 1)})
+    with pytest.raises(rw.InputError, match="the same in every stage"):
+        rw.Problem(process, {"open": rw.pairs(["I", "S"])})
 
 
 def test_steps_are_whole():

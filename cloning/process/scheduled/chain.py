@@ -172,9 +172,10 @@ class ScheduledChain:
         return [mover.unpacked(found)[0], *drained(self.channels, mover.unpacked(first)[0])]
 
     def _reach(self, time: float) -> Floats:
-        """What one event, or one node in so long, may add."""
-        channels = self.channels
-        return np.abs(channels.increments).max(axis=0) + time * np.abs(channels.on_nodes).max(axis=(0, 1))
+        """What one event, or one node or link in so long, may add."""
+        channels, pairs = self.channels, self.channels.pairs
+        on_pairs = np.abs(pairs.on_pairs).max(axis=(1, 2)) * pairs.weights.max(initial=0)
+        return np.abs(channels.increments).max(axis=0) + time * (np.abs(channels.on_nodes).max(axis=(0, 1)) + on_pairs)
 
     def _scales(self, tilt: Floats) -> Floats:
         """What one site would give by itself, under the slowest rule."""

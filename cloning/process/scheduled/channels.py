@@ -29,6 +29,18 @@ class ScheduledProcess:
     link_stages: Integers
 
 
+class Pairs(NamedTuple):
+    """A node has the `others` from its place in `offsets`, with the `weights` of the links to each and from each.
+
+    `on_pairs` is by observable, and by the states of a tail and a head.
+    """
+
+    offsets: Integers
+    others: Integers
+    weights: Floats
+    on_pairs: Floats
+
+
 class Channels(NamedTuple):
     """The channels of stage k are from `offsets[k]`. Those of all stages come last, as if of one more.
 
@@ -36,6 +48,7 @@ class Channels(NamedTuple):
     ceilings of each stage, `shares` cumulates them within it, and `shortcuts` says where to begin a search of those.
     `edges` has the times at which stages begin, and `hazards` the integral of the total ceiling until then.
     `steps` has a row for each rule, with what each of the `neighbours` moves the place in the rates by.
+    `pairs` is empty unless an observable has terms `on_pairs`.
     """
 
     offsets: Integers
@@ -53,6 +66,7 @@ class Channels(NamedTuple):
     neighbours: Integers
     steps: Integers
     on_nodes: Floats
+    pairs: Pairs
 
 
 def tabulate(process: ScheduledProcess) -> Channels:
@@ -98,7 +112,19 @@ def tabulate(process: ScheduledProcess) -> Channels:
         frame.tails[inward],
         np.array(steps, np.int64).reshape(len(steps), len(inward)),
         on_nodes,
+        _pairs(frame),
     )
+
+
+def _pairs(frame: Process) -> Pairs:
+    on_pairs = np.zeros((len(frame.observables), frame.states, frame.states))
+    for table, observable in zip(on_pairs, frame.observables, strict=True):
+        table[:] = 0.0 if observable.on_pairs is None else observable.on_pairs
+    if not on_pairs.any():
+        return Pairs(np.zeros(frame.nodes + 1, np.int64), np.empty(0, np.int64), np.empty((2, 0)), on_pairs)
+    around = frame.neighbourhood
+    offsets, others = around.pattern.indptr.astype(np.int64), around.pattern.indices.astype(np.int64)
+    return Pairs(offsets, others, around.out_and_in(frame.weights), on_pairs)
 
 
 def _of_rule(process: ScheduledProcess, number: int, inward: Integers, first_rate: int) -> tuple[np.ndarray, ...]:

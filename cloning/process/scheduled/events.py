@@ -31,6 +31,7 @@ from cloning.process.scheduled.channels import (
     TAIL_BEFORE,
     Channels,
     Integers,
+    Pairs,
 )
 from cloning.runtime.primitives import Floats, Words, keep_loops_plain, random_uniform, random_word, signed
 from rarewalk_kernels import kernel
@@ -103,6 +104,27 @@ def rate_of(channels: Channels, channel: int, states: States) -> float:
     for link in range(sites[channel, FIRST_LINK], sites[channel, END_LINK]):
         place += channels.steps[rule, link] * (states[channels.neighbours[link]] == rules[rule, COUNTING])
     return channels.strength[channel] * channels.rates[min(place, sites[channel, LAST_RATE])]
+
+
+@hot
+def _in_pairs(pairs: Pairs, states: States, node: int, state: int, place: int) -> float:
+    """What a node's links, out and in, would add to an observable if it were in that state."""
+    total = 0.0
+    for entry in range(pairs.offsets[node], pairs.offsets[node + 1]):
+        other = states[pairs.others[entry]]
+        total += pairs.weights[0, entry] * pairs.on_pairs[place, state, other]
+        total += pairs.weights[1, entry] * pairs.on_pairs[place, other, state]
+    return total
+
+
+@kernel(_nrt=False)
+def present_value(channels: Channels, states: States, place: int) -> float:
+    present = 0.0
+    for node in range(len(channels.on_nodes)):
+        present += channels.on_nodes[node, states[node], place]
+    for node in range(len(channels.on_nodes) * (len(channels.pairs.others) > 0)):
+        present += _in_pairs(channels.pairs, states, node, states[node], place) / 2
+    return present
 
 
 @kernel(_nrt=False)
@@ -182,10 +204,7 @@ def run_events(
         for node in range(len(on_nodes) * ends.is_passage):
             quantities[states[node]] += 1
         for place in range(len(added)):
-            present = added[place] = 0.0
-            for node in range(len(on_nodes)):
-                present += on_nodes[node, states[node], place]
-            quantities[kinds + place] = present
+            added[place], quantities[kinds + place] = 0.0, present_value(channels, states, place)
         if times[0] == times[1]:
             level[0] = math.inf
             status = _status(channels, ends, scratch, len(sites) - 1)
@@ -229,6 +248,9 @@ def run_events(
                 node, after = sites[channel, TAIL + end], channels.rules[rule, HEAD_AFTER if end else TAIL_AFTER]
                 for place in range(len(added)):
                     change = on_nodes[node, after, place] - on_nodes[node, states[node], place]
+                    if len(channels.pairs.others):
+                        change += _in_pairs(channels.pairs, states, node, after, place)
+                        change -= _in_pairs(channels.pairs, states, node, states[node], place)
                     quantities[kinds + place] += change
                     if len(gains.weights):
                         _tally(gains, channels.edges, time, place, 0.0, -gains.weights[column] * change)

@@ -86,7 +86,8 @@ def _merged(process: ScheduledProcess) -> tuple[Process, Integers]:
         for each in frame.observables
     )
     offsets, heads = np.searchsorted(frame.tails[firsts], np.arange(frame.nodes + 1)), frame.heads[firsts]
-    steady = replace(frame, offsets=offsets, heads=heads, weights=np.ones(len(firsts)), observables=observables)
+    weights = np.bincount(merged.ravel(), frame.weights, len(firsts)).astype(np.float64)
+    steady = replace(frame, offsets=offsets, heads=heads, weights=weights, observables=observables)
     return steady, merged.ravel()
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from cloning.process.scheduled.channels import HEAD, HEAD_AFTER, RULE, TAIL, TAIL_AFTER, Channels
-from cloning.process.scheduled.events import States, open_channel, rate_of
+from cloning.process.scheduled.events import States, open_channel, present_value, rate_of
 from cloning.runtime.primitives import Floats
 from rarewalk_kernels import kernel
 
@@ -34,7 +34,7 @@ def drained(channels: Channels, start: States) -> Iterator[States]:
 
 def staying_growth(channels: Channels, tilt: Floats, states: States) -> float:
     shares = np.repeat(np.append(np.diff(channels.edges) / channels.edges[-1], 1.0), np.diff(channels.offsets))
-    present = channels.on_nodes[np.arange(len(states)), states].sum(axis=0)
+    present = np.array([present_value(channels, states, place) for place in range(len(tilt))])
     return float(-_escape(channels, shares, states) - tilt @ present)
 
 

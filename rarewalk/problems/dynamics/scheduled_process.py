@@ -8,7 +8,7 @@ from copy import copy
 from dataclasses import replace
 from typing import Any, Self
 
-from rarewalk.errors import blamed_on
+from rarewalk.errors import InputError, blamed_on
 from rarewalk.formulas import Formula
 from rarewalk.memory import require_memory
 from rarewalk.networks.network import Floats, Network
@@ -33,8 +33,10 @@ class ScheduledProcess(ProcessDynamics):
         self, process: Process, observables: dict[str, Observable], passage: Passage | None, schedule: Schedule | None
     ) -> None:
         for name, observable in observables.items():
-            if observable.kind in ("entropy-production", "pairs"):
-                refuse_with_schedule(f"observable {name!r}: the kind {observable.kind!r}")
+            if observable.kind == "entropy-production":
+                refuse_with_schedule(f"observable {name!r}: a process's entropy production")
+            if observable.kind == "pairs" and (not schedule or schedule.weight):
+                raise InputError(f"observable {name!r}: pairs need links whose weights are the same in every stage")
         self._schedule = schedule
         super().__init__(process, observables, passage)
         self.has_profile = False
@@ -87,4 +89,6 @@ class ScheduledProcess(ProcessDynamics):
             with blamed_on(f"rule {name!r}"):
                 found = staged_rule(rule, sites, tables.states, network, len(self.durations), schedule)
             self.staged_rules.append(found)
-        return network, tables._replace(rules=tuple(map(envelope, self.staged_rules)))
+        # A link is there once for each stage, so in a sum over pairs each counts for its stage's share.
+        weights = tables.weights * (self.durations / self.durations.sum())[stage_of_links(network)]
+        return network, tables._replace(weights=weights, rules=tuple(map(envelope, self.staged_rules)))

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rarewalk.errors import InputError
+from rarewalk.networks.components import Component
 from rarewalk.networks.network import Floats, Network
 from rarewalk.problems.channels import as_read_by, columns_read
-from rarewalk.problems.dynamics import refuse_with_schedule
 from rarewalk.problems.dynamics.walk import StoredDynamics
+from rarewalk.problems.entropy import entropy_by_stage
 from rarewalk.problems.increments import Scope
-from rarewalk.problems.observables import Observable
+from rarewalk.problems.observables import Increments, Observable
 from rarewalk.problems.passage import Passage, ScheduledPassage
 from rarewalk.problems.question import Question
 from rarewalk.problems.schedule import Schedule, stage_of_links, staged
@@ -60,8 +61,6 @@ class ScheduledWalk(StoredDynamics):
         whole, self.durations = staged(whole, schedule, continuous, columns_read(whole, observables))
         self._whole = whole
         for name, observable in observables.items():
-            if observable.kind == "entropy-production":
-                refuse_with_schedule(f"observable {name!r}: entropy production")
             if observable.kind in ("degree", "log-degree") and not self._keeps_its_links():
                 raise InputError(f"observable {name!r}: degrees change from stage to stage; give a node-value")
         question = ScheduledPassage.of(passage) if passage else Question()
@@ -122,9 +121,20 @@ class ScheduledWalk(StoredDynamics):
             return self.increments[name].values if self.increments[name].per_time else np.zeros(network.nodes)
         if observable is None:
             return np.where(self.targets, 0.0, 1.0)
+        if observable.kind == "entropy-production":
+            return np.zeros(network.nodes)
         found = Scope(network, self._whole, self._exits).evaluate(observable)
         is_visit = not found.on_links and observable.kind != "jumps"
         return np.where(self.targets, 0.0, found.values) if is_visit else np.zeros(network.nodes)
+
+    def _entropy(self, component: Component, whole: Network) -> Increments:
+        is_kept = np.ones(whole.nodes, bool) if component.kept is None else component.kept
+        is_target, entropy = np.zeros(whole.nodes, bool), np.zeros(self.network.links)
+        is_target[is_kept] = self.targets
+        is_made = (is_kept & ~is_target)[whole.tails] & is_kept[whole.heads]
+        is_open = None if self.units.continuous else is_kept[whole.heads] | is_target[whole.tails] | self.survival
+        entropy[self.moving_links] = entropy_by_stage(whole, is_made, is_open)
+        return Increments(entropy, on_links=True)
 
     def _shortfalls_of(self, whole: Network, may_be_lost: bool) -> None:
         """A steady walk would take what its probabilities lack of 1 as the chance of being lost."""
