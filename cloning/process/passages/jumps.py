@@ -87,6 +87,7 @@ def build_rows(tables: Tables, rows: Integers, floats: Floats) -> None:
 @kernel(_nrt=False)
 def move_rows(
     tables: Tables,
+    period: float | None,
     errand: Errand,
     scratch: Scratch,
     rows: Integers,
@@ -97,11 +98,14 @@ def move_rows(
     walkers: tuple[int, int],
     moved: Moved,
 ) -> None:
-    """Fills `moved` for that span of the walkers. `features` gets the classes' total rates, in quanta."""
+    """Fills `moved` for that span of the walkers. `features` gets the classes' total rates, in quanta.
+
+    It is compiled apart with a `period` and without, so that a steady process pays nothing for timetables.
+    """
     for walker in range(*walkers):
         row, stream = rows[places[walker]], random_word(key, walker)
-        _move(tables, errand, scratch, row, floats[places[walker]], left[walker], stream, moved, walker)
-        if len(tables.stage_ends):
+        _move(tables, period, errand, scratch, row, floats[places[walker]], left[walker], stream, moved, walker)
+        if period is not None:
             _escape(tables, scratch, row, _AVERAGE)
         for kind in range(len(tables.quanta)):
             moved.features[walker, kind] = scratch.rates[kind] / tables.quanta[kind]
@@ -112,6 +116,7 @@ def move_rows(
 @hot
 def _move(
     tables: Tables,
+    period: float | None,
     errand: Errand,
     scratch: Scratch,
     row: Integers,
@@ -124,7 +129,7 @@ def _move(
     classes, observables, sums = len(tables.quanta), len(errand.tilt), moved.sums[walker]
     present, rates, factors = floats[tables.layout[INTEGRANDS] :], scratch.rates, scratch.factors
     stage, passed, stage_end = _AVERAGE, 0, math.inf
-    if len(tables.stage_ends):
+    if period is not None:
         stage = 0
         while stage < len(tables.stage_ends) - 1 and present[observables] >= tables.stage_ends[stage]:
             stage += 1
@@ -168,7 +173,7 @@ def _move(
             _expose(scratch.exposure, rates, wait)
         if end == _TIME_UP:
             break
-        if is_cut:
+        if period is not None and is_cut:
             stage, passed = (stage + 1) % len(tables.stage_ends), passed + 1
             stage_end += tables.stage_ends[stage] - (tables.stage_ends[stage - 1] if stage else 0.0)
             average, escape, guided = _escape(tables, scratch, row, stage)

@@ -134,9 +134,10 @@ class ProcessPassageMover:
             factors=factors,
             jumps=np.zeros((walkers, longest * orders.logs_jumps, 4)),
         )
-        floats = rows.view(np.float64)
+        floats, period = rows.view(np.float64), self.season and self.season.period
         for part in slices(walkers, 8 * self.jump_cost * (longest + 1)):
-            move_rows(tables, errand, self._scratch, rows, floats, places, left, key, (part.start, part.stop), moved)
+            span = part.start, part.stop
+            move_rows(tables, period, errand, self._scratch, rows, floats, places, left, key, span, moved)
         numbers = [moved.counts, moved.features @ self._to_numbers]
         numbers += [reachable(passage.process.offsets, self._heads, rows, places, *each) for each in self._exhaustible]
         jumps = moved.jumps[np.arange(longest) < moved.fired[:, -1:]] if orders.logs_jumps else np.empty((0, 4))
