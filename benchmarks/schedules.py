@@ -37,15 +37,17 @@ def growth_with_windows() -> None:
         network = rw.read_network(path, directed=False, time=1, window=WINDOW)
         return rw.Problem(rw.Walk(network), {"v": rw.visits([0])})
 
+    def cloned(path: Path, fluxes: bool) -> object:
+        return rw.clone(walk(path), {"v": 0.01}, seed=1, threads=1, walkers=64, steps=16, lag=1, fluxes=fluxes)
+
     def spread(path: Path, windows: int) -> object:
         process = outbreak(rw.read_network(path, directed=False, time=1, window=WINDOW), "0")
         return rw.clone(process, seed=1, threads=1, walkers=512)
 
     jobs: dict[str, Callable[[Path, int], object]] = {
         "walk, exact": lambda path, _: rw.solve(walk(path), {"v": 0.01}),
-        "walk, cloning": lambda path, _: rw.clone(
-            walk(path), {"v": 0.01}, seed=1, threads=1, walkers=64, steps=16, lag=1
-        ),
+        "walk, cloning": lambda path, _: cloned(path, fluxes=False),
+        "walk, cloning with fluxes": lambda path, _: cloned(path, fluxes=True),
         "outbreak, cloning": spread,
     }
     rows, random = [], np.random.default_rng(1)

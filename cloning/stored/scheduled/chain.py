@@ -5,6 +5,7 @@ and Wielandt). Its change with a tilt is what the walk from each node gains in a
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,6 +14,7 @@ import numpy as np
 from cloning.chain import Bounds, Footprint, MeanBounds, Setup, Sizes, Timing
 from cloning.errors import Divergence, ModelFault
 from cloning.population.course import Course
+from cloning.population.driver import Plan
 from cloning.runtime.primitives import Floats
 from cloning.settings import Settings
 from cloning.stored.deadline import TooFar, TooLate
@@ -20,11 +22,11 @@ from cloning.stored.guide import Effort
 from cloning.stored.scheduled.lap import MOST_ENTRIES, Lap, swept
 from cloning.stored.scheduled.mover import LapMover
 from cloning.stored.scheduled.walk import ScheduledWalk, Tilted
-from cloning.tallies import tallied
+from cloning.tallies import Tally, tallied
 from cloning.work import Work
 
 _SIZES = Sizes(walkers=256, lag=1, spare=1e7)
-_TALLIED_STEPS = 3e7
+_TALLIED_STEPS, _MOST_TALLIED_LINKS = 3e7, 1_000_000
 _SETTLED = 1e-9  # the change in the growth over a period at which a guide is taken as settled
 _NUDGE = 1e-5  # of ln Z over a period, by which a tilt is moved to find a mean
 _MEAN_SHARE = 1e-3  # of `mean_tolerance`, for the bounds on a mean
@@ -79,7 +81,7 @@ class ScheduledChain:
             bounds=Bounds(floor / period, ceiling / period, "replace", sweeps),
             mean_bounds=self._mean_bounds(tilt, logs, is_leading, effort, work.settings.mean_tolerance),
             log_scale=float(np.abs(lap.logs[is_live]).max() + np.abs(tilted.pace) @ walk.durations + len(lap.ticks)),
-            profile=partial(tallied, Course.steady(mover), work, _TALLIED_STEPS),
+            profile=self._fluxes(mover, work),
             findings={"sweeps": sweeps},
         )
 
@@ -105,8 +107,12 @@ class ScheduledChain:
             )
         bounds = Bounds((log_partition - slack) / length, (log_partition + slack) / length, "check", len(laps))
         course = Course.steady(mover)
-        profile = partial(tallied, course, work, _TALLIED_STEPS) if math.isinf(duration) else None
+        profile = self._fluxes(mover, work) if math.isinf(duration) else None
         return Setup(course, sizes, guided=True, timing=Timing(length, scales), bounds=bounds, profile=profile)
+
+    def _fluxes(self, mover: LapMover, work: Work) -> Callable[[Plan], dict[str, Tally]] | None:
+        is_wanted = work.settings.fluxes or len(self.walk.heads) <= _MOST_TALLIED_LINKS
+        return partial(tallied, Course.steady(mover), work, _TALLIED_STEPS) if is_wanted else None
 
     @property
     def _reach(self) -> Floats:
