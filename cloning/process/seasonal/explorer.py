@@ -36,6 +36,7 @@ from cloning.work import Work
 
 _FEWEST_EVENTS = 8  # in a step; or, if that is more, one for each node
 _TALLIED_EVENTS = 1e6
+_MOVES = 8  # as in `steps_of`
 _LOOKED_AT = 64  # walkers of a pool
 _FEWEST_WALKERS, _LONGEST_FIRST_LAG = 48, 4
 
@@ -124,8 +125,12 @@ class SeasonalExplorer(ProcessExplorer):
     @cached_property
     def _laps(self) -> int:
         """In a step. It is the same for all phases, and for all classes."""
-        pace = sum(rule.strength.sum() * rule.rates.max() for rule in self.process.rules) / self.process.states
-        return math.ceil(max(_FEWEST_EVENTS, self.process.nodes) / (pace * self._timetable.period))
+        return math.ceil(max(_FEWEST_EVENTS, self.process.nodes) / (self._pace * self._timetable.period))
+
+    @cached_property
+    def _pace(self) -> float:
+        """Roughly that of the events, in any phase."""
+        return float(sum(rule.strength.sum() * rule.rates.max() for rule in self.process.rules)) / self.process.states
 
     def _mover(self, phase: Phase, longest: float) -> LapMover:
         """None of its moves is longer than that."""
@@ -133,7 +138,9 @@ class SeasonalExplorer(ProcessExplorer):
             own = Details.of(phase)
             lap = Lap.from_arrays(phase.details, "lap", guide) if len(own.chart) else self._steady_lap(guide, own)
             pieces = lap.staged(self._rates, guide)
-            pieces = pieces._replace(misfits=pieces.misfits.clip(min=1 / (8 * longest)))
+            # A piece makes `_MOVES` times its misfit in a unit of time. Moves that seldom hold an event gain nothing.
+            moves = np.maximum(_MOVES * pieces.misfits, 1 / longest).clip(max=2 * max(own.pace, self._pace))
+            pieces = pieces._replace(misfits=moves / _MOVES)
             self._movers[key] = LapMover.along(charted_course(pieces, self.starts, None, False), lap)
         return self._movers[key]
 
