@@ -34,7 +34,7 @@ def nearly_decoupled(seed):
     if survival := random.random() < 0.2:
         weights[0, "outside"] = 10 ** -random.uniform(0, 18)
     network = network_of(list(weights), weights=list(weights.values()), cost=random.uniform(0, 1, len(weights)))
-    observable = random.choice([visits(blocks[0].tolist()), crossings(bridges[:1]), link_value("cost")])
+    observable = random.choice([visits(blocks[0].tolist()), crossings(bridges[1:2]), link_value("cost")])
     passage = random.choice([None, None, Passage(0, firsts[-1] - 1), Passage(links=bridges[-1:])])
     problem = Problem(Walk(network, time=random.choice(TIMES), survival=survival), {"k": observable}, passage)
     strengths = [0, 0, random.choice([-1, 1]) * 10 ** -random.uniform(0, 20), random.uniform(-1, 5)]

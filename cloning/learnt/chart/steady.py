@@ -47,12 +47,13 @@ class Fitted(Generic[Kind]):
     def pools(self, outposts: Words, random: np.random.Generator) -> list[Words]:
         """Typical configurations, and ones that reach further. Starts from the two agree once slow changes are over.
 
-        Unless the chart is exact it may rank two phases wrongly, so the second has some from everywhere.
+        Unless the chart is exact it may rank two phases wrongly, so the second has some from everywhere. If it is
+        exact, the second leans further, so that a phase with a thousandth of the time still gets some walkers.
         """
         points = self.guide.grid.points_of(self.words)
         typical, farther, anywhere = (
             self.words.take(drawn(tempered(points, self.step.shares, power), _POOL, random), axis=1)
-            for power in (1.0, _FAR_REACHES, 0.0)
+            for power in (1.0, _FAR_REACHES / (1 + self.is_exact), 0.0)
         )
         if not self.is_exact:
             farther[:, 1::4] = anywhere[:, 1::4]

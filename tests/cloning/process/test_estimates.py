@@ -63,7 +63,7 @@ def test_sixty_spins_have_the_free_fermion_scgf():
 
 
 def test_learning_ends_once_a_long_first_round_is_precise_enough(monkeypatch):
-    monkeypatch.setattr("cloning.process.chart.charting._MOST_NODES", 0)  # as for a large process
+    monkeypatch.setattr("cloning.process.chart.charting.Charting.phases", lambda *given, **named: [])  # no chart
     problem, tilt = rw.Problem(glauber_ring(12), {"k": rw.events()}), {"k": -0.3}
 
     def terms(tolerance):

@@ -96,6 +96,15 @@ def test_where_two_phases_tie_the_scgf_stands_and_the_means_are_flagged(method):
     assert holds(estimate.interval, lumped_epidemic(60, 0.05, 0.005, s))
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_phase_with_a_small_share_of_the_time_is_not_left_out_of_a_mean(seed):
+    """Just before the tie. The quiet phase has 0.4% of the time, and no walker enters or leaves it."""
+    s, process = 0.00250576558, epidemic(rw.generate("complete", nodes=60), 0.05, 0.005)
+    exact = (lumped_epidemic(60, 0.05, 0.005, s - 1e-9) - lumped_epidemic(60, 0.05, 0.005, s + 1e-9)) / 2e-9
+    estimate = rw.clone(rw.Problem(process, {"k": rw.events()}), {"k": s}, budget=10**7, **QUICK | {"seed": seed})
+    assert holds(estimate.mean_interval["k"], exact)
+
+
 def test_a_guide_does_not_pen_walkers_in_a_jam_whose_rare_excursions_raise_the_scgf():
     ring = rw.generate("lattice", shape=[12], periodic=True, directed=True)
     problem = rw.Problem(exclusion(ring, 6), {"k": rw.events()})
