@@ -40,9 +40,10 @@ def contenders(explorer: Explorer[Any]) -> tuple[list[Contender], list[Phase]]:
         return [whole], [whole.phase]
     phases = find_phases(explorer, work, needs_first=False)
     # A survey that fell short is a rival only if it is plainly the fastest. Else it may still serve as a guide.
+    # Its walkers have only just started, and under a poor guide that reads high by about as much as their error.
     best = max(phase.growth + phase.error for phase in phases)
-    rivals = [replace(each, may_win=True) for each in surveyed if each.growth - each.error > best]
-    surveyed = [each for each in surveyed if each.growth - each.error <= best]
+    rivals = [replace(each, may_win=True) for each in surveyed if each.growth - 2 * each.error > best]
+    surveyed = [each for each in surveyed if each.growth - 2 * each.error <= best]
     waiting, found = sorted([*phases, *rivals], key=_standing), list[Contender]()
     while waiting and waiting[0].may_win:
         leader, part = waiting.pop(0), work.part(f"joined-{len(found)}")
