@@ -13,7 +13,7 @@ import numpy as np
 
 from cloning.learnt.chart.fitting import Step, stepped
 from cloning.learnt.chart.guide import Kind, paces_of
-from cloning.learnt.chart.survey import drawn
+from cloning.learnt.chart.survey import best_at_points, drawn
 from cloning.learnt.chart.walkers import WALKERS, moved_on, sample_of, tempered
 from cloning.runtime.primitives import Floats, Words
 
@@ -67,10 +67,8 @@ class Fitted(Generic[Kind]):
     @property
     def undervalued(self) -> Words:
         """A few with the highest local rates, at different points."""
-        seen = self.guide.look_at(self.words)
-        order = np.argsort(-np.where(seen.escape > 0, seen.local_rate, -np.inf), kind="stable")
-        points = self.guide.grid.points_of(self.words)[order]
-        return self.words[:, order[np.sort(np.unique(points, return_index=True)[1])[:_WORST]]]
+        seen, points = self.guide.look_at(self.words), self.guide.grid.points_of(self.words)
+        return self.words[:, best_at_points(seen.local_rate, seen.escape > 0, points, _WORST)]
 
 
 def fit(

@@ -47,6 +47,12 @@ def surveyed(flat: Guide, seeds: Words, random: np.random.Generator) -> Words:
     return found[:, order[ranks < most]]
 
 
+def best_at_points(promise: Floats, is_live: np.ndarray, points: Numbers, count: int) -> Numbers:
+    """The places of so many with the greatest `promise`, each at another point. Dead ends come last."""
+    order = np.argsort(np.where(is_live, -promise, np.inf), kind="stable")
+    return order[np.sort(np.unique(points[order], return_index=True)[1])[:count]]
+
+
 def some_jumps(nodes: int, count: int, random: np.random.Generator) -> Numbers:
     """From one to a few for each node, evenly in their logarithm."""
     return ((2.0 * nodes + 2) ** random.random(count)).astype(np.int64)

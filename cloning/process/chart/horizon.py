@@ -18,7 +18,7 @@ from cloning.process.guide.ansatz import Ansatz
 from cloning.runtime.primitives import Floats, Words
 
 _PILOT_STAGES, _PILOT_GENERATIONS = 16, 3
-_MOST_EVENTS, _MOST_EVENTS_PER_NODE = 64, 1  # of a walker in one generation; the greater counts
+_MOST_EVENTS = 64  # of a walker in one generation; or, if that is more, one for each node
 _LENGTHENING, _SHORTEST_SHARE, _MOST_STAGES = 1.4, 1 / 48, 80
 _EVEN_SHARE = 1 / 16  # of the horizon; the longest stage while the guide still changes
 _FIRST_EVENTS, _WIDEST_SWING, _AT_REST = 0.5, 24.0, 0.05  # the last two are changes of ln h over the chart
@@ -87,7 +87,7 @@ def forwards(stages: Stages, starts: Words, random: np.random.Generator, weights
         time, walkers, weights = visits[-1]
         seen = guide.look_at(walkers[:, :: 1 + walkers.shape[1] // 32])
         pace = float(np.maximum(seen.rate, seen.escape).mean())
-        most_time = max(_MOST_EVENTS, _MOST_EVENTS_PER_NODE * guide.grid.most) / pace
+        most_time = max(_MOST_EVENTS, guide.grid.most) / pace
         generations = int(np.clip(span * seen.local_rate.std(), 1, _PILOT_GENERATIONS))
         for _ in range(generations):
             walkers, weights = moved_on(guide, walkers, weights, min(span / generations, most_time), pace, random)

@@ -12,7 +12,7 @@ from itertools import count
 import numpy as np
 
 from cloning.learnt.chart.guide import paces_of
-from cloning.learnt.chart.survey import drawn, key_from, some_jumps, surveyed
+from cloning.learnt.chart.survey import best_at_points, drawn, key_from, some_jumps, surveyed
 from cloning.population.population import Population
 from cloning.process.chart.guide import CountGrid, ProcessGuide
 from cloning.process.classes.sealing import MOST_STATES, Sealer
@@ -126,8 +126,7 @@ class ClassSearch:
         survey = surveyed(ProcessGuide(self._plain, np.zeros(1), grid, np.empty(0)), starts, self._random)
         seen, points = self._seeds.look_at(survey), grid.points_of(survey)
         for promise in (-seen.escape - seen.potential, seen.local_rate):
-            order = np.argsort(np.where(seen.escape > 0, -promise, np.inf), kind="stable")
-            best = order[np.sort(np.unique(points[order], return_index=True)[1])[:_FINALISTS]]
+            best = best_at_points(promise, seen.escape > 0, points, _FINALISTS)
             self._meet(survey[:, best], np.repeat(starts[:, :1], len(best), axis=1), 0)
             for signature in self.sealer.classify(survey[:, best]).signatures.tolist() * (len(self._found) > 1):
                 if signature in self._found and not self._found[signature].is_tried:
