@@ -21,7 +21,7 @@ from cloning.process.packing import pack, unpack
 from cloning.process.quota import Quota
 from cloning.process.rates import change_states, choose_channel, entropy_of, rebuild, total_rate, usual_growth
 from cloning.process.records import BLOCK_BITS, ESCAPE, POTENTIAL, States, Tables, Walker
-from cloning.process.thinning import Thinning, fire, rebuild_totals, search, thin, total_of_rules
+from cloning.process.thinning import Thinning, exchange_totals, fire, rebuild_totals, search, thin, total_of_rules
 from cloning.runtime.primitives import Floats, Indices, Words, keep_loops_plain, random_uniform, random_word, unsigned
 from rarewalk_kernels import kernel
 
@@ -45,7 +45,8 @@ class Move(NamedTuple):
 
     `level` is taken out of the local rate; with `knows_scgf` it is near the SCGF.
     A move that suits slow walkers could last for ages if one turned fast. So after `patience` events a walker stops
-    if it is hopeless, or if the move `is_rough`. `roles` is empty if all are `FREE`.
+    if it is hopeless, or if the move `is_rough`. `roles` is empty if all are `FREE`, and `totals` unless those of
+    `thinning` are to be kept.
     """
 
     key: np.uint64
@@ -57,6 +58,7 @@ class Move(NamedTuple):
     patience: int
     is_rough: bool
     roles: States
+    totals: Floats
 
 
 class EventLog(NamedTuple):
@@ -102,7 +104,7 @@ def run_events(
     keep_loops_plain()
     channels, integrated, integrands = tables.channels, tables.integrands.integrated, walker.integrands
     entropy = tables.entropy
-    key, clock, first, duration, level, knows_scgf, patience, is_rough, roles = move
+    key, clock, first, duration, level, knows_scgf, patience, is_rough, roles, totals = move
     column, events, left, draws, log_weight, next_rebuild, peak, peak_escape = cursor
     last_event = events + quota.events
     while column < len(log_weights) and events < last_event:
@@ -110,9 +112,12 @@ def run_events(
         if left <= 0:
             unpack(tables, walker, words, column)
             left, draws, log_weight, next_rebuild = duration, 0, 0.0, events
+            walker.tried[:] = 0
         if events >= next_rebuild:
             if thinning is None:
                 rebuild(tables, walker)
+            elif len(totals) and not draws and totals[column, 0]:
+                exchange_totals(walker, totals, column, False)
             else:
                 rebuild_totals(tables, thinning, walker)
             last_event = max(last_event - quota.per_rebuild, events)
@@ -147,9 +152,9 @@ def run_events(
                 channel, is_open = choose_channel(tables, walker, drawn)
                 rule = channels.group_rule[channel >> np.uint64(BLOCK_BITS + channels.group_bits)]
             else:
-                rule, cell, tried = thin(thinning, walker, drawn, random_word(~stream, draws))
+                rule, cell, tried = thin(tables, thinning, walker, drawn, ~stream)
                 cell = search(tables, thinning, walker, rule, drawn) if cell < 0 else cell
-                channel, is_open, last_event = unsigned(thinning.channels[cell]), cell >= 0, last_event - (tried >> 4)
+                channel, is_open, last_event = unsigned(cell), cell >= 0, last_event - (tried >> 4)
             if not is_open:
                 next_rebuild = events
                 break
@@ -170,7 +175,7 @@ def run_events(
                 change_states(tables, walker, tail, channels.after[rule, 0], head, channels.after[rule, 1])
                 total = total_rate(tables, walker)
             else:
-                fire(tables, thinning, walker, rule, unsigned(cell))
+                fire(tables, thinning, walker, rule, channel)
                 total = total_of_rules(thinning, walker)
             peak, peak_escape = max(peak, total), max(peak_escape, integrands[ESCAPE])
             if total <= CANCELLED * peak or integrands[ESCAPE] <= CANCELLED * peak_escape:
@@ -181,5 +186,7 @@ def run_events(
         if left <= 0:
             pack(tables, walker, words, column)
             log_weights[column] = log_weight
+            if thinning is not None and len(totals):
+                exchange_totals(walker, totals, column, True)
             column += 1
     return column, events, left, draws, log_weight, next_rebuild, peak, peak_escape

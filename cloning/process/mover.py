@@ -22,7 +22,7 @@ Placing = Callable[[int, np.uint64, np.ndarray], Words]
 
 _FIRST_LOG = 4096
 _PATIENCE = 32  # times the events that are expected
-_ALL_FREE = np.empty(0, np.uint8)
+_ALL_FREE, _NO_TOTALS = np.empty(0, np.uint8), np.empty((0, 0))
 _NO_LOG = EventLog(np.empty(0), np.empty((0, 2), np.uint32))
 
 
@@ -88,14 +88,14 @@ class ProcessMover:
         log_weights: Floats,
         log: EventLog = _NO_LOG,
         roles: States = _ALL_FREE,
+        totals: Floats = _NO_TOTALS,
     ) -> int:
         """Move as many columns of `words` as `log_weights` has entries, in place. Returns the number of events."""
         key, clock, moves, first, _ = propagation
         duration, cursor = moves * self.step, Cursor()
         patience = int(min(_PATIENCE * (self.pace * duration + self.tilted.process.nodes), 2.0**60))
-        move = Move(
-            key, clock, first, duration, self.level / self.step, self.knows_scgf, patience, self.is_rough, roles
-        )
+        level = self.level / self.step
+        move = Move(key, clock, first, duration, level, self.knows_scgf, patience, self.is_rough, roles, totals)
         (tables, thinning), walker = self.thinned or (self.tables, None), self._walker
         while cursor.column < len(log_weights):
             reached = run_events(tables, thinning, walker, move, words, sums, log_weights, log, self._quota, cursor)

@@ -32,6 +32,9 @@ A group is one or more squares, and holds channels of one rule only.
 FUNCTIONS = 4
 """The functions of `Integrands` are updated this many at a time."""
 
+BATCH = 32
+"""So many candidates of `thinning` are drawn at a time."""
+
 ESCAPE, POTENTIAL = 0, 1
 """The first two functions of `Integrands`: the true escape rate, and s·f. The observables' own follow."""
 
@@ -225,6 +228,7 @@ class Walker(NamedTuple):
     weights: each channel's `rate` times its cluster terms; right only while the channel can fire.
     rises: by node, what a hop from it adds to the φ of `Ring`.
     around: room for the sums of `thinning` over a node's neighbours.
+    batches, tried: by rule, the candidates of `thinning`, and how many it has tried in this move.
     changes: room to list nodes, and the row of `Couplings.factors` for the change of each.
     leaves, columns, groups: the sums of the guided rates, before the count factors.
     running: the sum of the guided rates before each group, and last the whole.
@@ -250,6 +254,8 @@ class Walker(NamedTuple):
     open_channels: Indices
     rises: Floats
     around: Floats
+    batches: Indices
+    tried: Words
 
 
 @hot
@@ -285,4 +291,6 @@ def new_walker(tables: Tables) -> Walker:
         np.zeros(size + 1, np.uint32),
         np.zeros(len(tables.ring.order)),
         aligned(np.zeros(FUNCTIONS)),
+        np.zeros((rules, BATCH + 1), np.uint32),
+        np.zeros(rules, np.uint64),
     )

@@ -23,7 +23,7 @@ from rarewalk_kernels.lazy import once
 _BASE_COST, _LINK_COST, _PARTNER_COST, _UPDATE_COST = 90.0, 2.0, 8.0, 4.5
 _VECTOR_COST, _GATHER_COST, _TEST_COST, _CLUSTER_COST = 4.5, 14.0, 3.0, 2.3
 _RING_COST, _THINNED_COST, _THINNED_LINK_COST = 5.0, 60.0, 0.8
-_MOST_ATTEMPTS = 64  # of thinning, for each event
+_MOST_ATTEMPTS = 256  # of thinning, for each event
 _OPEN_SHARE = 0.4  # of the channels, roughly, can fire at any moment
 _MOST_ENTRIES = 30_000_000
 

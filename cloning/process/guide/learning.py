@@ -21,9 +21,11 @@ from cloning.population.mover import Propagation
 from cloning.process.events import DEAD
 from cloning.process.guide.ansatz import Ansatz
 from cloning.process.guide.features import inspect
+from cloning.process.guide.plain_features import inspect_with_totals
 from cloning.process.guide.regression import SUCCESSORS, Moments, correction_from, moments
 from cloning.process.mover import ProcessMover, from_pool
 from cloning.process.sizes import Noise
+from cloning.process.thinning import totals_for
 from cloning.process.wandering import wander
 from cloning.runtime.primitives import Floats, Words, derive_key
 from cloning.work import Work
@@ -205,10 +207,10 @@ def _run_group(ansatz: Ansatz, mover: ProcessMover, snapshots: int, name: str, g
     # Each walker inherits its ancestors' log weights, gap by gap, which give their correlations in time.
     line, products, owed = np.zeros((snapshots, walkers)), np.zeros(snapshots // 2), np.zeros(walkers)
     is_large, parents_of = walkers > GROUP_WALKERS, np.tile(np.arange(walkers), (snapshots, 1))
-    visited, alive = [], 0
+    visited, alive, totals = [], 0, totals_for(mover.tables, walkers)
     for snapshot in range(snapshots):
-        before, words = words, words.copy()
-        mover.run(Propagation(key, snapshot, 1, 0, False), words, sums, log_weights)
+        before, words, totals = (words, totals), words.copy(), totals.copy()
+        mover.run(Propagation(key, snapshot, 1, 0, False), words, sums, log_weights, totals=totals)
         is_alive = log_weights > DEAD
         alive += int(is_alive.sum())
         if is_alive.any():
@@ -219,12 +221,14 @@ def _run_group(ansatz: Ansatz, mover: ProcessMover, snapshots: int, name: str, g
             if is_large or not is_alive.all() or owed.std() > _WIDEST_SPREAD:
                 parents_of[snapshot] = parents = _thinned(owed, is_alive, offsets[snapshot])
                 words, sums, line = words.take(parents, axis=1), sums.take(parents, axis=1), line[:, parents]
-                owed[:] = 0.0
+                owed[:], totals = 0.0, totals[parents]
         else:
-            words = before
-        visited.append(words)
-    look, ahead = partial(inspect, mover.tables, ansatz.features, ansatz.size), np.hstack(visited)
-    seen, later = look(ahead), []
+            words, totals = before
+        visited.append((words, totals))
+    look = partial(inspect, mover.tables, ansatz.features, ansatz.size)
+    ahead, totals = np.hstack([each for each, _ in visited]), np.vstack([each for _, each in visited])
+    is_known = totals[:, 0].all()
+    seen, later = inspect_with_totals(ansatz, mover.tables, ahead, totals) if is_known else look(ahead), []
     for jump in range(SUCCESSORS * bool(seen.open_channels[:walkers].mean() < _FEW_CHANNELS and ansatz.size > 1)):
         ahead = wander(mover.tables, ahead, 1, derive_key(int(key), jump))
         later.append(look(ahead))

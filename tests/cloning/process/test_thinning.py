@@ -8,7 +8,9 @@ from scipy.stats import chisquare
 import rarewalk as rw
 from cloning.population.mover import Propagation
 from cloning.process.guide.features import inspect
+from cloning.process.guide.plain_features import inspect_with_totals
 from cloning.process.mover import ProcessMover, from_pool
+from cloning.process.thinning import totals_for
 from cloning.process.tilting import tilted
 from rarewalk.answers.chains.process import engine_process
 from tests.cloning.process.test_events import random_guide
@@ -69,3 +71,17 @@ def test_the_first_event_has_the_law_that_the_plain_kernel_draws_from(shares):
     counts, expected = np.bincount(firsts, minlength=len(rates)), rates / rates.sum() * len(firsts)
     assert not counts[rates == 0].any()
     assert chisquare(counts[rates > 0], expected[rates > 0]).pvalue > 1e-3
+
+
+def test_kept_totals_give_the_moves_and_the_features_that_rebuilding_does():
+    ansatz, mover = guided(0.3)
+    walkers = 21
+    kept = ansatz.tilted.process.packed(np.random.default_rng(4).integers(3, size=(walkers, NODES)).astype(np.uint8))
+    rebuilt, totals, (sums, log_weights) = kept.copy(), totals_for(mover.tables, walkers), np.zeros((2, 2, walkers))
+    for clock in range(3):
+        mover.run(MOVE._replace(clock=clock), kept, sums, log_weights[0], totals=totals)
+        mover.run(MOVE._replace(clock=clock), rebuilt, sums, log_weights[1])
+    assert np.array_equal(kept, rebuilt) and log_weights[0] == pytest.approx(log_weights[1], abs=1e-9)
+    plain = inspect(mover.tables, ansatz.features, ansatz.size, kept)
+    for ours, expected in zip(inspect_with_totals(ansatz, mover.tables, kept, totals), plain, strict=True):
+        assert ours == pytest.approx(expected, abs=1e-9)
