@@ -69,6 +69,7 @@ class Sizes(NamedTuple):
     spare: the most walker-steps to spend on what no verdict depends on.
     needs_no_ancestors: the most walkers for which the correction of the finite population holds, however few of
         their lines survive.
+    higher_cumulants: what they may add to the correction of single walkers, as a share of it.
     """
 
     walkers: int = 512
@@ -76,6 +77,11 @@ class Sizes(NamedTuple):
     fewest_walkers: float = 0
     spare: float = math.inf
     needs_no_ancestors: float = 0
+    higher_cumulants: float = 1.0
+
+    def go_singly(self, walkers: int) -> bool:
+        """Whether each replica is one walker, where a few would be worse."""
+        return walkers == self.needs_no_ancestors == 1
 
 
 @dataclass(frozen=True)

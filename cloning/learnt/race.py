@@ -62,8 +62,8 @@ def race(setups: list[Setup], descriptions: list[str], work: Work) -> Standing:
     while True:
         spent = 0
         for number in running:
-            walkers, lag, fewest_walkers, _, needs_no_ancestors = setups[number].sizes
-            walkers *= 1 if needs_no_ancestors == 1 else wide  # single walkers stay so
+            walkers, lag, fewest_walkers, *_ = sizes = setups[number].sizes
+            walkers *= 1 if sizes.go_singly(walkers) else wide
             results[number], steps = heat(setups[number], walkers, long * lag, work.part(f"phase-{number}"))
             spent += steps
         left -= spent

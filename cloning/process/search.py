@@ -20,6 +20,7 @@ from cloning.process.starts import list_starts
 from cloning.runtime.primitives import Floats, Words, derive_key
 
 _OVERLAP = 1.0  # two samples whose traits differ by less than this many of their summed deviations are of one phase
+_ALIKE = 0.5  # likewise, for the first samples of two seeds
 _MADE_UP = 0.5
 
 
@@ -100,11 +101,16 @@ class ProcessSearch:
             )
         ]
         tried: list[Words] = []
+        firsts: list[Floats] = []
         others = self._other_seeds(found)
         while scouted := self.work.alone(lambda: next(others, None)):
             if not any(np.array_equal(scouted[1], other) for other in tried):
                 tried.append(scouted[1])
-                yield [self._planted(*scouted, is_pinned=True)]
+                planted = self._planted(*scouted, is_pinned=True)
+                # Two scouts of a large process seldom agree on every node, even where they found the same.
+                if not (self.process.is_large and any(planted.best.lies_near(each, _ALIKE) for each in firsts)):
+                    firsts.append(planted.best.traits)
+                    yield [planted]
 
     def settle(self, found: list[Growing], chosen: list[Growing]) -> None:
         """One more sample of each. It has settled once its first family of terms has."""

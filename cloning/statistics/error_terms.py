@@ -21,6 +21,7 @@ import numpy as np
 from cloning.budget import ErrorTerm
 from cloning.runtime.primitives import Floats
 from cloning.statistics.lineages import Lineages
+from cloning.statistics.population_bias import Correction
 from cloning.statistics.series import Series
 
 NOISE, POPULATION, UNSEEN, ROUNDING = "noise", "finite population", "unseen events", "rounding"
@@ -45,13 +46,13 @@ def slow_mode(lineages: Lineages, spread_rate: float, span: float, keeps_ancesto
     return SlowMode(sigma, np.minimum(1.0, lineages.third / np.maximum(lineages.second, 1e-300)))
 
 
-def noise(series: Series) -> ErrorTerm:
-    return ErrorTerm(NOISE, series.quantities.half_width, "replicas")
+def noise(series: Series, correction: Correction) -> ErrorTerm:
+    return ErrorTerm(NOISE, np.hypot(series.quantities.half_width, correction.noise), "replicas")
 
 
-def finite_population(correction: Floats) -> ErrorTerm:
-    """The correction is the first term of a series, whose rest is taken to be no larger."""
-    return ErrorTerm(POPULATION, np.abs(correction), "walkers")
+def finite_population(correction: Correction, rest: float) -> ErrorTerm:
+    """The correction is the first term of a series, whose `rest` is taken to be no more than that share of it."""
+    return ErrorTerm(POPULATION, rest * np.abs(correction.size), "walkers")
 
 
 def burn_in(series: Series, mode: SlowMode) -> ErrorTerm:
@@ -65,10 +66,10 @@ def burn_in(series: Series, mode: SlowMode) -> ErrorTerm:
     return ErrorTerm("burn-in", size, "steps")
 
 
-def lag(lineages: Lineages, mode: SlowMode, span: float) -> ErrorTerm:
+def lag(lineages: Lineages, mode: SlowMode, span: float, correction: Correction) -> ErrorTerm:
     """The ancestors that give the means are not yet fully selected."""
     slowly = mode.sigma * np.sqrt(mode.fading * lineages.third) / span
-    return ErrorTerm("lag", np.append(0.0, np.hypot(lineages.unselected, slowly)), "lag")
+    return ErrorTerm("lag", np.hypot(np.append(0.0, np.hypot(lineages.unselected, slowly)), correction.short), "lag")
 
 
 def unseen_events(series: Series, loss: float, reach: Floats) -> ErrorTerm:

@@ -41,17 +41,19 @@ class LongTimeAssessment(Assessment):
         self.plan, self.setup, self._records = plan, setup, records
         self.series = series = Series(records, plan, setup.step)
         self.lineages = lineages = Lineages(series)
-        self.correction = population_bias_correction(series)
+        is_single = setup.sizes.go_singly(plan.walkers)
+        correction = population_bias_correction(series, is_single)
+        self.correction = correction.size
         self.level = setup.mover.level / setup.step
         self.value = series.quantities.mean + self.correction
         self.value[0] += self.level
         self.goal = goal_of(self.value, settings, setup)
         mode = error_terms.slow_mode(lineages, 2 * plan.walkers * self.correction[0], series.span, self.needs_ancestors)
         terms = (
-            error_terms.noise(series),
-            error_terms.finite_population(self.correction),
+            error_terms.noise(series, correction),
+            error_terms.finite_population(correction, setup.sizes.higher_cumulants if is_single else 1.0),
             error_terms.burn_in(series, mode),
-            error_terms.lag(lineages, mode, series.span),
+            error_terms.lag(lineages, mode, series.span, correction),
             self._unseen_events(),
             self._rounding(),
             *self._normalisation(radius_error),

@@ -38,8 +38,7 @@ class Series:
         self.lengths: Floats = records[0]["blocks"][self._measured]
         self.duration = float(self.lengths.sum()) * self.span
         replicas, bins = len(records), len(self.lengths)
-        batches = min(bins, max(4, 16 // replicas))
-        self._edges = np.arange(batches) * bins // batches
+        self._batches = min(bins, max(4, 16 // replicas))
         totals = np.dstack([self._binned("growth"), self._binned("sums")[:, :, MEASURED]])
         self.quantities = Batches(self.per_block(totals) / self.span)
         excess = totals - totals.mean(axis=0).sum(axis=0) / self.lengths.sum() * self.lengths[:, np.newaxis]
@@ -50,10 +49,12 @@ class Series:
         self.walker_steps = sum(record["walker_steps"].item() for record in records)
         self.effective_share = 1 / (1 + float(np.mean([each["spread"] / each["generations"] for each in records])))
 
-    def per_block(self, totals: Floats) -> Floats:
-        """From totals by replica and bin to their means over the blocks of each batch."""
-        blocks = np.add.reduceat(self.lengths, self._edges)
-        return np.add.reduceat(totals, self._edges, axis=1) / blocks.reshape(-1, *[1] * (totals.ndim - 2))
+    def per_block(self, totals: Floats, parts: int = 1) -> Floats:
+        """From totals by replica and bin to their means over the blocks of each batch, or of so many parts of each."""
+        count = min(parts * self._batches, len(self.lengths))
+        edges = np.arange(count) * len(self.lengths) // count
+        blocks = np.add.reduceat(self.lengths, edges)
+        return np.add.reduceat(totals, edges, axis=1) / blocks.reshape(-1, *[1] * (totals.ndim - 2))
 
     def history(self) -> tuple[Floats, Floats]:
         """The steps up to the end of each bin, burn-in included, and the growth rate in it."""

@@ -23,7 +23,7 @@ from cloning.chain import Setup, Sizes
 from cloning.population.driver import GENERATION_WORK
 from cloning.population.time_series import BlockedPlan
 from cloning.settings import Settings
-from cloning.statistics.error_terms import NOISE
+from cloning.statistics.error_terms import NOISE, POPULATION
 from cloning.statistics.estimators import (
     FEWEST_ANCESTORS,
     FEWEST_BLOCKS,
@@ -36,7 +36,7 @@ from cloning.statistics.fluxes import Fluxes
 from cloning.statistics.lineages import Lineages
 
 _TRIAL_SHARE = 1 / 4  # of the replicas
-_LONGEST_SINGLY = 32  # first rounds
+_LONGEST_SINGLY = 64  # first rounds
 _FEWEST_BATCHES = 4  # fewer replicas than this run longer, to give as many independent stretches
 
 # Shares of the goal.
@@ -79,13 +79,8 @@ def first_plan(sizes: Sizes, settings: Settings) -> BlockedPlan:
     """The user's choices go before the chain's."""
     walkers, lag = settings.walkers or sizes.walkers, settings.lag or sizes.lag
     blocks = 2 * FEWEST_BLOCKS * max(1, _FEWEST_BATCHES // settings.replicas)
-    replicas = settings.replicas * (2 if _go_singly(walkers, sizes) and not settings.steps else 1)
+    replicas = settings.replicas * (2 if sizes.go_singly(walkers) and not settings.steps else 1)
     return BlockedPlan(walkers, blocks * lag, replicas, math.inf, lag)
-
-
-def _go_singly(walkers: int, sizes: Sizes) -> bool:
-    """Whether each replica is one walker, where a few would be worse."""
-    return walkers == sizes.needs_no_ancestors == 1
 
 
 def as_trial(plan: BlockedPlan, settings: Settings) -> BlockedPlan:
@@ -114,7 +109,7 @@ def next_plan(
 ) -> BlockedPlan | None:
     """The next round, given the `work` of the last and the budget `left`; None if none is needed or can help."""
     plan, remedies = last.plan, {failure.remedy for failure in last.failures}
-    if _go_singly(plan.walkers, last.setup.sizes):
+    if last.setup.sizes.go_singly(plan.walkers):
         return _next_singly(last, work, left, settings)
     pooled = plan.replicas / settings.replicas
     unfilled = max(1 / pooled, 1.0)
@@ -156,14 +151,13 @@ def next_plan(
 
 
 def _next_singly(last: LongTimeAssessment, work: int, left: float, settings: Settings) -> BlockedPlan | None:
-    """Single walkers run for longer while that can help. Only a population can shrink their correction."""
+    """Single walkers run for longer while that can help. Only a population can shrink the higher cumulants."""
     plan = last.plan
     if not (last.failures or last.is_wide.any()) or any(failure.remedy is None for failure in last.failures):
         return None
-    # The correction is a variance of so many batches, and has their noise.
-    is_biased = last.correction[0] > last.goal[0] * (1 + 2 / math.sqrt(last.series.quantities.count))
-    is_long = plan.steps >= _LONGEST_SINGLY * first_plan(last.setup.sizes, settings).steps
-    is_long |= plan.replicas >= _MOST_COPIES * settings.replicas
+    is_biased = last.budget.size_of(POPULATION)[0] > last.goal[0]
+    first = first_plan(last.setup.sizes, settings)
+    is_long = plan.steps * plan.replicas >= _LONGEST_SINGLY * first.steps * first.replicas
     if (is_biased or is_long) and not settings.walkers:
         spread = 2 * last.correction[0] * 3 * last.series.span  # of a line, over the lags that ancestors must survive
         walkers = round(_ANCESTOR_MARGIN * FEWEST_ANCESTORS * (1 + spread))

@@ -22,6 +22,14 @@ def test_unlinked_copies_add_their_values(count, s, tolerance, most_walkers):
     assert holds(estimate.interval, count * one.scgf) and holds(estimate.mean_interval["k"], count * one.mean["k"])
 
 
+def test_single_walkers_answer_more_finely_than_their_correction():
+    count, s = 1500, -0.12
+    estimate = rw.clone(copies(count), {"k": s}, tolerance=1e3, replicas=24, fluxes=False, seed=1)
+    low, high = estimate.interval
+    assert estimate.diagnostics["walkers"] == 1 and high - low < 2 * estimate.diagnostics["bias_correction"]
+    assert holds(estimate.interval, count * rw.solve(copies(1), {"k": s}).scgf)
+
+
 def test_seeds_that_settle_slowly_are_not_listed_as_phases():
     estimate = rw.clone(copies(300), {"k": -0.02}, tolerance=0.1, seed=1)
     assert all(phase["error"] < 0.1 * abs(phase["scgf"]) for phase in estimate.diagnostics["phases"])

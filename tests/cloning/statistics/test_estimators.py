@@ -7,6 +7,7 @@ import pytest
 
 from cloning.budget import ErrorBudget, ErrorTerm
 from cloning.statistics import error_terms
+from cloning.statistics.population_bias import Correction
 from tests.cloning.statistics.made_series import MEAN, PLAN, SCGF, assessed, misses
 
 LONG = replace(PLAN, steps=2560)
@@ -88,9 +89,9 @@ def test_the_lag_term_covers_the_bias_that_an_error_in_the_guide_leaves_along_a_
     sigma, fading, span, lineages = 0.2, np.exp(-1 / lags), 5.0, assessed().lineages
     lineages.second, lineages.third = (np.array([span**2 * fading**apart]) for apart in (2, 3))
     mode = error_terms.slow_mode(lineages, 2 * sigma**2 / (lags * span), span)
-    size = error_terms.lag(lineages, mode, span).size[1]
+    size = error_terms.lag(lineages, mode, span, Correction(0.0)).size[1]
     assert size == pytest.approx(sigma * fading**2 * np.sqrt(16 / lags))
-    assert error_terms.lag(lineages, error_terms.slow_mode(lineages, 0.0, span), span).size[1] < 1e-6
+    assert error_terms.lag(lineages, error_terms.slow_mode(lineages, 0.0, span), span, Correction(0.0)).size[1] < 1e-6
 
 
 def test_a_slow_mode_fades_at_least_as_the_inverse_of_a_long_burn_in():
