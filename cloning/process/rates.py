@@ -22,7 +22,7 @@ from cloning.process.vectors import (
     zero_block,
 )
 from cloning.runtime.lanes import lane_sum, store
-from cloning.runtime.primitives import keep_loops_plain, signed, unsigned
+from cloning.runtime.primitives import Floats, Indices, keep_loops_plain, signed, unsigned
 
 
 @cold
@@ -381,8 +381,7 @@ def update_rule_factors(tables: Tables, walker: Walker) -> None:
     for rule in range(len(factors) * (factors.shape[2] > 0)):
         factor = 1.0
         for place in range(changed.shape[1]):
-            tally = changed[rule, place]
-            factor *= factors[rule, tally, walker.counts[tally]]
+            factor *= factors[rule, place, walker.counts[changed[rule, place]]]
         walker.rule_factors[rule] = factor
     chart = tables.chart
     if len(chart.factors):
@@ -392,20 +391,30 @@ def update_rule_factors(tables: Tables, walker: Walker) -> None:
         for rule in range(len(factors)):
             walker.rule_factors[rule] *= chart.factors[point, rule]
     elif len(chart.states):
-        here = _charted(chart, walker, 0, 0)
-        for rule in range(len(factors)):
-            walker.rule_factors[rule] *= math.exp(_charted(chart, walker, rule, 1) - here)
+        _interpolate_chart(chart, walker.counts, walker.rule_factors)
 
 
 @cold
-def _charted(chart: ChartTables, walker: Walker, rule: int, firings: int) -> float:
+def _interpolate_chart(chart: ChartTables, counts: Indices, rule_factors: Floats) -> None:
+    keep_loops_plain()
+    here = _charted(chart, counts, 0, 0)
+    for rule in range(len(rule_factors)):
+        changed = 0
+        for axis in range(len(chart.states)):
+            changed |= chart.changes[rule, axis]
+        if changed:
+            rule_factors[rule] *= math.exp(_charted(chart, counts, rule, 1) - here)
+
+
+@hot
+def _charted(chart: ChartTables, counts: Indices, rule: int, firings: int) -> float:
     """The chart's term after so many `firings` of a rule, by linear interpolation along each axis."""
     keep_loops_plain()
     total = 0.0
     for corner in range(1 << len(chart.states)):
         point, share = 0, 1.0
         for axis in range(len(chart.states)):
-            count = walker.counts[chart.states[axis]] + firings * chart.changes[rule, axis]
+            count = counts[chart.states[axis]] + firings * chart.changes[rule, axis]
             count, is_above = min(max(count, 0), len(chart.below) - 1), corner >> axis & 1
             point += chart.strides[axis] * (chart.below[count] + is_above)
             share *= chart.beyond[count] if is_above else 1 - chart.beyond[count]

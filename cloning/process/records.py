@@ -193,8 +193,8 @@ class Ring(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """count_factors: by rule, tally and its value, the change in the guide's term for it. A tally counts the nodes in
-        one state: first in the whole network, and then in each region.
+    """count_factors: by rule, each of its `changed_tallies` and that one's value, the change in the guide's term for it.
+        A tally counts the nodes in one state: first in the whole network, and then in each region.
     tallies: by node, the tally of its region and the first state; empty without regions.
     rescan: whether all rates are worked out again after each event. Otherwise only those in a node's `reach` are.
     cluster_reach: the channels whose cluster terms a node affects.
@@ -217,6 +217,10 @@ class Tables(NamedTuple):
     entropy: Entropy
     chart: ChartTables = ChartTables()
     ring: Ring = Ring()
+
+    @property
+    def tally_count(self) -> int:
+        return int(self.tallies.max(initial=0)) + self.integrands.on_nodes.shape[1]
 
 
 class Walker(NamedTuple):
@@ -265,7 +269,7 @@ def entries_of(offsets: Indices, row: int) -> range:
 
 def new_walker(tables: Tables) -> Walker:
     channels, rows = tables.channels, tables.rows
-    (rules, tallies), states = tables.count_factors.shape[:2], tables.integrands.on_nodes.shape[1]
+    rules, states = len(tables.count_factors), tables.integrands.on_nodes.shape[1]
     nodes, size = len(tables.integrands.offsets) - 1, len(channels.rate)
     octets = np.zeros(rows.stride // 8, np.uint64)  # vectors load a whole block of states
     readiness = aligned(np.zeros(len(rows.before) * rows.stride + BLOCK))
@@ -273,7 +277,7 @@ def new_walker(tables: Tables) -> Walker:
     return Walker(
         octets.view(np.uint8)[:nodes],
         octets[: -(-nodes // 8)],
-        np.zeros(tallies, np.uint32),
+        np.zeros(tables.tally_count, np.uint32),
         np.zeros((len(rows.counting), nodes), np.int32),
         aligned(np.zeros((len(rows.counting), rows.stride))),
         np.ones(tables.entropy.alone.shape),

@@ -144,13 +144,13 @@ def totals_for(tables: Tables, walkers: int) -> Floats:
 
     A row has whether it is known, and then the parts that `split_totals` names.
     """
-    rules, tallies = tables.count_factors.shape[:2]
+    rules, tallies = len(tables.count_factors), tables.tally_count
     return np.zeros((walkers, 1 + 2 * rules + tallies + tables.integrands.on_nodes.shape[2]))
 
 
 def split_totals(tables: Tables, totals: Floats) -> list[Floats]:
     """The rules' totals, their factors, the counts and the integrands."""
-    rules, tallies = tables.count_factors.shape[:2]
+    rules, tallies = len(tables.count_factors), tables.tally_count
     return np.split(totals[:, 1:], np.cumsum([rules, rules, tallies]), axis=1)
 
 

@@ -78,7 +78,7 @@ class Ansatz:
                 blockade, self._ring = int(first), family.ring
                 continue
             if isinstance(family, CountTerms):
-                for number, (region, state) in enumerate(product(range(len(family.basis)), range(1, states))):
+                for number, (region, state) in enumerate(product(range(len(family.basis)), family.states)):
                     tally = (region + (family.regions is not None)) * states + state
                     count_first[tally], count_basis[tally] = first + number * SPLINES, family.basis[region]
                 continue
@@ -263,17 +263,21 @@ class Ansatz:
 
     def _count_factors(self, coefficients: Floats) -> Floats:
         """h is 0 where the counts alone show that no rule can fire, so a walker never wastes itself by going there."""
-        changes, nodes = self.tilted.count_changes, self.tilted.process.nodes
+        tallies, nodes = self.tilted.channels.changed_tallies, self.tilted.process.nodes
         if not (self.features.count_first.any() or self._dead_counts.any() or len(self._chart.states)):
-            return np.empty((*changes.shape, 0))
-        logarithms, tally = self._count_terms(coefficients), np.arange(changes.shape[1])[:, np.newaxis]
+            return np.empty((*tallies.shape, 0))
+        logarithms, tally = self._count_terms(coefficients), tallies[:, :, np.newaxis]
+        changes = np.take_along_axis(self.tilted.count_changes, tallies, axis=1)
         after = np.clip(np.arange(nodes + 1) + changes[:, :, np.newaxis], 0, nodes)
-        return np.where(self._dead_counts[tally, after], 0.0, np.exp(logarithms[tally, after] - logarithms))
+        return np.where(self._dead_counts[tally, after], 0.0, np.exp(logarithms[tally, after] - logarithms[tallies]))
 
     def _count_terms(self, coefficients: Floats) -> Floats:
         """By tally and its value."""
-        own = coefficients.take(self.features.count_first[:, np.newaxis] + np.arange(SPLINES), mode="clip")
-        return (own[:, np.newaxis] * self.features.count_basis).sum(axis=2)
+        firsts, basis = self.features.count_first, self.features.count_basis
+        terms = np.zeros(basis.shape[:2])
+        for tally in np.flatnonzero(firsts):
+            terms[tally] = (coefficients[firsts[tally] : firsts[tally] + SPLINES] * basis[tally]).sum(axis=1)
+        return terms
 
 
 def _product(first: csr_array, second: csr_array) -> csr_array:

@@ -26,6 +26,7 @@ MOST_NODES_FOR_ALL_PAIRS = 400
 _NODE_COEFFICIENTS, _LINK_COEFFICIENTS, _DISTANCE_COEFFICIENTS = 200, 120, 160
 _MOST_PARTNERS = 60  # for each node, on average, where not all pairs are taken
 _FARTHEST = 6  # likewise
+_FEW_STATES = 5
 _JAMMING_LAP = 2.0  # the tilt of a whole lap, below which terms on pairs serve as well
 _MOST_COMMUNITIES, _MOST_LINKS_FOR_COMMUNITIES = 3, 50_000
 
@@ -81,7 +82,22 @@ def _counts(process: Process, name: str, regions: Numbers | None = None) -> Coun
         else:
             angle, knots = np.arcsin(np.sqrt(counts / size)) / (math.pi / 2), np.arange(-3, SPLINES + 1) / (SPLINES - 3)
             own[:] = BSpline.design_matrix(np.clip(angle, 0, 1), knots, 3).toarray()
-    return CountTerms(name, np.arange(len(sizes) * (process.states - 1) * SPLINES), basis, regions)
+    states = _counted_states(process)
+    return CountTerms(name, np.arange(len(sizes) * len(states) * SPLINES), states, basis, regions)
+
+
+def _counted_states(process: Process) -> list[int]:
+    """All but the first. Or a few of many: a count acts on its own changes only by way of the states that interact."""
+    if not has_many_states(process):
+        return list(range(1, process.states))
+    interacting = [each for rule in process.rules for each in (rule.before if rule.on_links else [rule.counting])]
+    changing = np.flatnonzero(process.count_changes.any(axis=0)).tolist()
+    return sorted(changing, key=lambda state: -interacting.count(state))[: _FEW_STATES - 1]
+
+
+def has_many_states(process: Process) -> bool:
+    """Whether terms on pairs, whose number is the square of that of the states, are dear."""
+    return process.states > _FEW_STATES
 
 
 def _blockades(tilted: TiltedProcess) -> list[Family]:

@@ -18,7 +18,7 @@ from itertools import count
 import numpy as np
 
 from cloning.process.guide.ansatz import Ansatz, TooCostly
-from cloning.process.guide.families import candidates
+from cloning.process.guide.families import candidates, has_many_states
 from cloning.process.guide.learning import FEW_IN_GROUP, GROUP_WALKERS, GROUPS, Sample, sample, snapshots_for, widened
 from cloning.process.guide.pinning import FEWEST_EVENTS_SEEN, is_learnt, loosened, pinning
 from cloning.process.guide.terms import CountTerms, Family
@@ -94,9 +94,9 @@ class Learner:
     def first_look(self, words: Words, pace: float, pinned: bool) -> Sample:
         """Briefly, and if `pinned` under a guide that holds the walkers near their seed, which they all share."""
         ansatz, coefficients = self.plain, np.zeros(1)
-        degrees = np.diff(self.tilted.integrands.offsets).astype(np.float64)
-        has_hubs = self.tilted.process.is_large and degrees @ degrees > _MOST_NEIGHBOURS * degrees.sum()
-        holding = [(0,)] if has_hubs else [(0,), (0, 1)]
+        process, degrees = self.tilted.process, np.diff(self.tilted.integrands.offsets).astype(np.float64)
+        has_hubs = process.is_large and degrees @ degrees > _MOST_NEIGHBOURS * degrees.sum()
+        holding = [(0,)] if has_hubs or has_many_states(process) else [(0,), (0, 1)]
         for kept in holding if pinned else ():
             with suppress(TooCostly):
                 if self._candidate(kept[-1]):

@@ -37,11 +37,12 @@ class NodeTerms(Family):
 
 @dataclass(frozen=True, eq=False)
 class CountTerms(Family):
-    """For each region and each state but the first, a smooth function of the number n of its nodes in that state.
+    """For each region and each of some `states`, a smooth function of the number n of its nodes in that state.
 
     `basis[region, n]` has the features. `regions` has a number for each node, or is None for the whole network.
     """
 
+    states: list[int]
     basis: Floats
     regions: Numbers | None = None
 
