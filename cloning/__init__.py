@@ -5,5 +5,5 @@ populations of walkers along it (`population/`), and turns their records into in
 Each kind of chain has a folder, which holds its guide and its mover.
 """
 
-REVISION = 5
+REVISION = 6
 """Raise it with any change to the digits that a seed gives: unfinished populations cannot resume across one."""

@@ -55,22 +55,25 @@ def contenders(explorer: Explorer[Any]) -> tuple[list[Contender], list[Phase]]:
         if not posts and not near:
             found.append(alone)
             continue
-        one, more = _whole(explorer, held, part)
-        if not one and not alone.setup.unseen_loss:  # With no tilt, walkers pass as often as they should.
-            one = Contender(
-                explorer, leader, work.alone(partial(mingled, explorer, leader, [each.pool for each in near] + posts))
-            )
-        if not one:
-            guides = [*(phase for phase in (*held, *surveyed, *more) if phase.may_win), explorer.unguided(leader)]
-            one = Contender(
-                explorer, *joined(explorer, guides, [leader.pool, *posts, *(each.pool for each in near)], part)
-            )
+        one = _holding(alone, near, posts, surveyed, part)
         least = one.phase.growth - one.phase.error
         others = (
             each for each in held if each not in rivals and (each in near or each.growth + 2 * each.error < least)
         )
         found.append(one._replace(holds=tuple(held), others=tuple(others)))
     return found, phases
+
+
+def _holding(alone: Contender, near: list[Phase], posts: list[Words], surveyed: list[Phase], work: Work) -> Contender:
+    """One population for a phase, for those `near` it, and for the `posts` that its guide undervalues."""
+    explorer, leader, pools = alone.explorer, alone.phase, [each.pool for each in near]
+    whole, more = _whole(explorer, [leader, *near], work)
+    if whole:
+        return whole
+    if not alone.setup.unseen_loss:  # With no tilt, walkers pass as often as they should.
+        return Contender(explorer, leader, work.alone(partial(mingled, explorer, leader, pools + posts)))
+    guides = [*(phase for phase in (leader, *near, *surveyed, *more) if phase.may_win), explorer.unguided(leader)]
+    return Contender(explorer, *joined(explorer, guides, [leader.pool, *posts, *pools], work))
 
 
 def _whole(explorer: Explorer[Any], known: list[Phase], work: Work) -> tuple[Contender | None, list[Phase]]:

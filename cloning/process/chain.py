@@ -1,5 +1,6 @@
 """A process as the engine's `Chain`."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,6 +16,7 @@ from cloning.process.explorer import ProcessExplorer
 from cloning.process.process import Process
 from cloning.process.scales import greatest_terms
 from cloning.process.tilting import tilted
+from cloning.runtime.checkpointer import Arrays
 from cloning.runtime.primitives import Floats, Words
 from cloning.settings import Settings
 from cloning.work import Work
@@ -29,7 +31,8 @@ _TOO_MANY_CLASSES = (
 class ProcessChain(LearntChain):
     """`state_names` are for what is said of phases. A horizon's start is a packed configuration."""
 
-    step_cost = 2
+    step_cost, _explorer = 2, ProcessExplorer
+    _source: Words | None = None
 
     def __init__(self, process: Process, names: tuple[str, ...], state_names: tuple[str, ...]) -> None:
         self.process, self.unit = process.in_own_time()
@@ -67,20 +70,29 @@ class ProcessChain(LearntChain):
         return super().prepare(tilt, work)
 
     def classes(self, tilt: Floats, work: Work) -> list[Class]:
-        if not has_classes(self.process):
-            return super().classes(tilt, work)
-        laid = work.alone(partial(tilted, self.process, tilt))
-        search = partial(ClassSearch, laid, f"{work.name}-classes", work.budget)
-        found = work.remembered("classes", lambda: work.map_alone(lambda _: search().finalists(), [0])[0])
-        if not len(found["most"]):
-            return super().classes(tilt, work)
-        sealer = work.alone(partial(Sealer, laid))
+        if not (found := self.finalists(tilt, work)):
+            return [Class(math.inf, partial(self.explorer, tilt, self._source, work))]
+        sealer = work.alone(lambda: Sealer(tilted(self.process, tilt)))
 
         def explorer(number: int) -> ProcessExplorer:
             member, part = found["members"][:, [number]], work.part(f"class-{number}")
-            return ProcessExplorer(sealer.sealed(member), self.unit, self._state_names, tilt, member[:, 0], part)
+            return self._explorer(sealer.sealed(member), self.unit, self._state_names, tilt, member[:, 0], part)
 
+        ceilings = found.get("most", np.full(len(found["is_settled"]), math.inf)).tolist()
         return [
-            Class(most * self.unit, partial(explorer, number), caveats(None if is_settled else _TOO_MANY_CLASSES))
-            for number, (most, is_settled) in enumerate(zip(found["most"].tolist(), found["is_settled"], strict=True))
+            Class(most * self.unit, partial(explorer, number), caveats(self._doubt(is_settled)))
+            for number, (most, is_settled) in enumerate(zip(ceilings, found["is_settled"], strict=True))
         ]
+
+    def finalists(self, tilt: Floats, work: Work) -> Arrays | None:
+        """Collective. As those of `ClassSearch`. None if no class needs its exits shut."""
+        if not has_classes(self.process):
+            return None
+        found = work.remembered("classes", lambda: work.map_alone(partial(self._searched, tilt), [work])[0])
+        return found if len(found["is_settled"]) else None
+
+    def _searched(self, tilt: Floats, work: Work) -> Arrays:
+        return ClassSearch(tilted(self.process, tilt), f"{work.name}-classes", work.budget).finalists()
+
+    def _doubt(self, is_settled: bool) -> str | None:
+        return None if is_settled else _TOO_MANY_CLASSES

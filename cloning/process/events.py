@@ -152,9 +152,9 @@ def run_events(
                 channel, is_open = choose_channel(tables, walker, drawn)
                 rule = channels.group_rule[channel >> np.uint64(BLOCK_BITS + channels.group_bits)]
             else:
-                rule, cell, tried = thin(tables, thinning, walker, drawn, ~stream)
-                cell = search(tables, thinning, walker, rule, drawn) if cell < 0 else cell
-                channel, is_open, last_event = unsigned(cell), cell >= 0, last_event - (tried >> 4)
+                rule, found, tried = thin(tables, thinning, walker, drawn, ~stream)
+                found = search(tables, thinning, walker, rule, drawn) if found < 0 else found
+                channel, is_open, last_event = unsigned(found), found >= 0, last_event - (tried >> 4)
             if not is_open:
                 next_rebuild = events
                 break

@@ -32,12 +32,14 @@ _FAR_BELOW = 4  # of its rough errors; a phase so far under the floor gets no mo
 _GENERATION_COST = 1.0  # of resampling, in events for each walker
 _EVENTS_BETWEEN_STRATA = 3
 _FEWEST_WALKERS, _EVEN = 48, 1e-6  # so few serve if the variance of log weight for each event is below that
-_PRECISION, _ROUNDING = 1e-12, 1e-13  # of a step's log weight; and a share of the pace that is no growth at all
+_ROUNDING = 1e-13  # a share of the pace that is no growth at all
 _LONGEST_STEP = 2000.0  # a walker that turns fast makes about as many events at each node
 
 
 class ProcessExplorer(ProcessSearch):
     """`process` is in its own time, in which the greatest rate is 1. That rate is `unit` in the user's."""
+
+    _charting, _precision = Charting, 1e-12  # the second is of a step's log weight in a horizon
 
     def __init__(
         self, process: Process, unit: float, state_names: tuple[str, ...], tilt: Floats, start: Words | None, work: Work
@@ -93,12 +95,12 @@ class ProcessExplorer(ProcessSearch):
 
     def charted_horizon(self, length: float) -> tuple[Setup, float] | None:
         duration = self._in_own_time(length)
-        if not (charted := Charting(self, self._grid).horizon(duration)):
+        if not (charted := self._charting(self, self._grid).horizon(duration)):
             return None
         course, steps, moving, drive, variance = charted
         timing = Timing(length / steps, np.append(drive, mean_scales(self.process)) * self.unit)
         reach = moving * (self._at_events + self._per_time * duration / steps)
-        return Setup(course, reach, self.learner.is_guided, timing=timing, precision=_PRECISION), variance
+        return Setup(course, reach, self.learner.is_guided, timing=timing, precision=self._precision), variance
 
     def unguided(self, phase: Phase) -> Phase:
         own = Details.of(phase)

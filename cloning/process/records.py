@@ -193,7 +193,7 @@ class Ring(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """count_factors: by rule, each of its `changed_tallies` and that one's value, the change in the guide's term for it.
+    """count_factors: by rule, each of its `changed_tallies` and its value, the change in the guide's term for it.
         A tally counts the nodes in one state: first in the whole network, and then in each region.
     tallies: by node, the tally of its region and the first state; empty without regions.
     rescan: whether all rates are worked out again after each event. Otherwise only those in a node's `reach` are.

@@ -69,7 +69,8 @@ class ThinningLayout:
     def __init__(self, tilted: TiltedProcess) -> None:
         process, self._tilted = tilted.process, tilted
         self._first = np.searchsorted(tilted.rule, np.arange(len(process.rules) + 1))
-        self._cells = np.column_stack([tilted.channels.tail, tilted.channels.head] * 2)
+        self._cells = np.zeros((len(tilted.site), 4), np.uint32)
+        self._cells[:, _TAIL], self._cells[:, _HEAD] = tilted.channels.tail, tilted.channels.head
         self._true_rates = {
             number: process.neighbourhood.out_and_in(rule.strength * rule.rates[0])
             for number, rule in enumerate(process.rules)
@@ -89,10 +90,8 @@ class ThinningLayout:
         for number, rule in enumerate(process.rules):
             own = slice(*self._first[number : number + 2])
             shares, (other, queue) = rates[own].copy(), np.empty((2, own.stop - own.start), np.int64)
-            by_site, totals[number] = (
-                np.bincount(tilted.site[own] + 1, shares, len(rule.strength) + 1)[1:],
-                shares.sum(),
-            )
+            by_site = np.bincount(tilted.site[own] + 1, shares, len(rule.strength) + 1)[1:].astype(np.float64)
+            totals[number] = shares.sum()
             if rule.on_links:
                 on_links.append(np.stack([self._true_rates[number], around.out_and_in(by_site)], axis=2).swapaxes(0, 1))
             else:

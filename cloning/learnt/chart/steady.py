@@ -21,7 +21,7 @@ STEPS = 10, 24, 48
 """The most in each attempt."""
 
 _GENERATIONS, _EVENTS = 6, 24  # between two steps, and of a walker in each
-_NEWCOMERS = 0.05  # the share of a point's weight that the survey is given, in case it has a fitter configuration
+NEWCOMERS = 0.05  # the share of a point's weight that the survey is given, in case it has a fitter configuration
 _FIRST_STEPS, _AVERAGED_SHARE = 2, 1 / 3
 _SHRINKING, _GROWING, _LEAP = 0.4, 2.0, 500.0  # factors on the span
 _LONGEST_SPAN = 1e10  # in jumps, beyond which rounding would decide
@@ -109,7 +109,7 @@ def _walkers(last: Fitted[Kind], survey: Words, random: np.random.Generator) -> 
     guide, words, weights = last.guide, last.words, last.step.shares.copy()
     points = guide.grid.points_of(words)
     surveyed = points[-survey.shape[1] :]
-    weights[-len(surveyed) :] += _NEWCOMERS * np.bincount(points, weights)[surveyed] / np.bincount(surveyed)[surveyed]
+    weights[-len(surveyed) :] += NEWCOMERS * np.bincount(points, weights)[surveyed] / np.bincount(surveyed)[surveyed]
     seen = guide.look_at(words[:, drawn(tempered(points, weights), 64, random)])
     pace = float(paces_of(seen).mean())
     time = min(_EVENTS / pace, 2 / (float(seen.local_rate.std()) + 1e-300))

@@ -59,10 +59,13 @@ def some_jumps(nodes: int, count: int, random: np.random.Generator) -> Numbers:
 
 
 def drawn(odds: Floats, count: int, random: np.random.Generator) -> Numbers:
-    """Systematically, and then shuffled."""
+    return random.permutation(evenly_drawn(odds, count, random.random()))
+
+
+def evenly_drawn(odds: Floats, count: int, offset: float) -> Numbers:
+    """Systematically, in order."""
     running = np.cumsum(odds)
-    places = np.searchsorted(running, (np.arange(count) + random.random()) / count * running[-1], side="right")
-    return random.permutation(places.clip(max=len(odds) - 1))
+    return running[:-1].searchsorted((np.arange(count) + offset) / count * running[-1], side="right")
 
 
 def key_from(random: np.random.Generator) -> np.uint64:

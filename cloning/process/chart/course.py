@@ -28,7 +28,7 @@ Starts = Callable[[np.uint64, np.ndarray], Words]
 QUIET = 0.05
 """A start is quiet if a guided walker leaves it with less than this chance."""
 
-_SPREAD_IN_STEP = 0.25  # the variance of the log weights that one step may add
+STEPS_PER_MISFIT = 8  # in a unit of time, so that each adds about 1/4 to the variance of the log weights
 _MOST_STEPS = 1 << 20  # in a stage
 _MOST_STRATA, _EVENNESS = 36, 0.25
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -94,9 +94,7 @@ def chance_of_leaving(stages: Stages, starts: Words) -> float:
 
 
 def steps_of(stages: Stages) -> list[int]:
-    return [
-        math.ceil(min(max(spread / _SPREAD_IN_STEP, 1), _MOST_STEPS)) for spread in 2 * stages.misfits * stages.spans
-    ]
+    return [math.ceil(min(max(steps, 1), _MOST_STEPS)) for steps in STEPS_PER_MISFIT * stages.misfits * stages.spans]
 
 
 def charted_course(stages: Stages, starts: Starts, listed: Words | None, is_quiet: bool) -> Course:

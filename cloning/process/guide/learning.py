@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cloning.learnt.chart.survey import evenly_drawn
 from cloning.population.mover import Propagation
 from cloning.process.events import DEAD
 from cloning.process.guide.ansatz import Ansatz
@@ -206,7 +207,7 @@ def _run_group(ansatz: Ansatz, mover: ProcessMover, snapshots: int, name: str, g
     sums, log_weights = np.zeros((mover.layout.sums, walkers)), np.zeros(walkers)
     # Each walker inherits its ancestors' log weights, gap by gap, which give their correlations in time.
     line, products, owed = np.zeros((snapshots, walkers)), np.zeros(snapshots // 2), np.zeros(walkers)
-    is_large, parents_of = walkers > GROUP_WALKERS, np.tile(np.arange(walkers), (snapshots, 1))
+    is_large_group, parents_of = walkers > GROUP_WALKERS, np.tile(np.arange(walkers), (snapshots, 1))
     visited, alive, totals = [], 0, totals_for(mover.tables, walkers)
     for snapshot in range(snapshots):
         before, words, totals = (words, totals), words.copy(), totals.copy()
@@ -218,7 +219,7 @@ def _run_group(ansatz: Ansatz, mover: ProcessMover, snapshots: int, name: str, g
             recent = line[snapshot::-1][: len(products)]
             products[: len(recent)] += (recent * line[snapshot]).mean(axis=1)
             owed += line[snapshot]
-            if is_large or not is_alive.all() or owed.std() > _WIDEST_SPREAD:
+            if is_large_group or not is_alive.all() or owed.std() > _WIDEST_SPREAD:
                 parents_of[snapshot] = parents = _thinned(owed, is_alive, offsets[snapshot])
                 words, sums, line = words.take(parents, axis=1), sums.take(parents, axis=1), line[:, parents]
                 owed[:], totals = 0.0, totals[parents]
@@ -235,7 +236,7 @@ def _run_group(ansatz: Ansatz, mover: ProcessMover, snapshots: int, name: str, g
     series = [seen.local_rate, seen.rate, seen.escape, seen.potential, seen.open_channels]
     return _Group(
         words,
-        moments(seen, later, _descendants(parents_of).ravel() if is_large else None),
+        moments(seen, later, _descendants(parents_of).ravel() if is_large_group else None),
         np.array(series),
         sums.mean(axis=1) / (snapshots * mover.step),
         products / (snapshots - np.arange(len(products))),
@@ -254,5 +255,4 @@ def _descendants(parents_of: np.ndarray) -> Floats:
 def _thinned(log_weights: Floats, is_alive: np.ndarray, offset: float) -> np.ndarray:
     """Parents, by weights that are tempered so that a poor guide cannot wipe the group's variety out."""
     tempered = log_weights * min(1.0, _WIDEST_SPREAD / max(float(log_weights.std()), 1e-300))
-    running = np.cumsum(np.exp(tempered - tempered.max()) * is_alive)
-    return np.searchsorted(running, (np.arange(len(running)) + offset) / len(running) * running[-1], side="right")
+    return evenly_drawn(np.exp(tempered - tempered.max()) * is_alive, len(tempered), offset)

@@ -23,7 +23,7 @@ def inspect_with_totals(ansatz: Ansatz, tables: Tables, words: Words, totals: Fl
     rules, factors, counts, integrands = split_totals(tables, totals)
     blocks, rule_rates = -(-count // BLOCK), rules * factors
     lanes = np.arange(blocks * BLOCK).reshape(blocks, BLOCK) % count
-    words, factors = (np.ascontiguousarray(each[:, lanes].swapaxes(0, 1)) for each in (words, factors.T))
+    words, factors = words.T[lanes].swapaxes(1, 2).copy(), factors[lanes].swapaxes(1, 2).copy()
     features, drifts = np.zeros((2, blocks, ansatz.size, BLOCK))
     opened, states = np.zeros((blocks, BLOCK)), np.empty((process.nodes, BLOCK), np.uint8)
     for block in range(blocks):

@@ -1,16 +1,12 @@
 """A process with a timetable as a `ProcessChain`."""
 
-import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from cloning.chain import caveats
-from cloning.learnt.chain import Class
 from cloning.process.chain import ProcessChain
 from cloning.process.classes.sealing import Sealer
-from cloning.process.classes.search import ClassSearch, has_classes
+from cloning.process.classes.search import ClassSearch
 from cloning.process.process import Process
 from cloning.process.seasonal.explorer import SeasonalExplorer
 from cloning.process.seasonal.laps import FAINT
@@ -29,6 +25,8 @@ PLACED = "some jumps cannot be undone, and it may matter which nodes start in ea
 class SeasonalChain(ProcessChain):
     """Long times start from the packed `source`, if that is given. It leaves a horizon to its `explorer`."""
 
+    _explorer = SeasonalExplorer
+
     def __init__(
         self, process: Process, names: tuple[str, ...], state_names: tuple[str, ...], source: Words | None = None
     ) -> None:
@@ -38,32 +36,12 @@ class SeasonalChain(ProcessChain):
     def explorer(self, tilt: Floats, start: Words | None, work: Work, waits: bool = False) -> SeasonalExplorer:
         return SeasonalExplorer(self.process, self.unit, self._state_names, tilt, start, work, waits)
 
-    def classes(self, tilt: Floats, work: Work) -> list[Class]:
-        """A class that is slower on average may be the faster in season. So all are raced that may be the fastest on
-        average, or in either of the two most different stages."""
-        whole = [Class(math.inf, partial(self.explorer, tilt, self._source, work))]
-        if not (found := self.finalists(tilt, work)):
-            return whole
-        sealer = work.alone(lambda: Sealer(tilted(self.process, tilt)))
-
-        def explorer(number: int) -> SeasonalExplorer:
-            member, part = found["members"][:, [number]], work.part(f"class-{number}")
-            return SeasonalExplorer(sealer.sealed(member), self.unit, self._state_names, tilt, member[:, 0], part)
-
-        placed = None if self._source is None else PLACED
-        return [
-            Class(math.inf, partial(explorer, number), caveats(placed or (None if is_settled else UNSETTLED)))
-            for number, is_settled in enumerate(found["is_settled"])
-        ]
-
-    def finalists(self, tilt: Floats, work: Work) -> Arrays | None:
-        """Collective. As those of `ClassSearch`. None if no class needs its exits shut."""
-        if not has_classes(self.process):
-            return None
-        found = work.remembered("classes", lambda: work.map_alone(partial(self._searched, tilt), [work])[0])
-        return found if len(found["is_settled"]) else None
+    def _doubt(self, is_settled: bool) -> str | None:
+        return PLACED if self._source is not None else None if is_settled else UNSETTLED
 
     def _searched(self, tilt: Floats, work: Work) -> Arrays:
+        """A class that is slower on average may be the faster in season. So all are raced that may be the fastest on
+        average, or in either of the two most different stages, and none has a ceiling."""
         process, searches = self.process, list[Arrays]()
         assert process.timetable
         factors = process.timetable.factors

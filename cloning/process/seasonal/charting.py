@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cloning.learnt.chart.fitting import Step
-from cloning.learnt.chart.steady import Fitted
+from cloning.learnt.chart.steady import NEWCOMERS, Fitted
 from cloning.process.chart.charting import ChartedHorizon, Charting
 from cloning.process.chart.guide import ProcessGuide
 from cloning.process.chart.horizon import Visit, forwards
@@ -18,7 +18,6 @@ from cloning.runtime.checkpointer import Arrays
 from cloning.runtime.primitives import Floats, Words
 
 _ROUNDS, _FOR_EVER = 3, 2**26  # the second in periods
-_NEWCOMERS = 0.05  # what a surveyed configuration counts for at its point, against all the walkers there
 _PILOT_PIECES, _PILOT_LAPS, _MOST_FOLLOWED = 16, 6, 3  # the last is of the times that a lap is run
 _FIRST_SHARE = 1 / 2048  # of a horizon's last lap, for its last piece
 _SWING, _LEAST_SHARE = 2.0, 1 / 24  # the range of what ln h changes while one lap serves; its share of a horizon
@@ -114,6 +113,6 @@ class SeasonalCharting(Charting):
         """The walkers and the survey, weighted so that each point has its share."""
         words = np.hstack([walkers, survey[:, self._flat().look_at(survey).escape > 0]])
         points, count = self._grid.points_of(words), walkers.shape[1]
-        within = np.full(len(points), _NEWCOMERS) / np.bincount(points)[points]
+        within = np.full(len(points), NEWCOMERS) / np.bincount(points)[points]
         within[:count] = weights / np.bincount(points[:count], weights)[points[:count]]
         return words, (within * law[points] / np.bincount(points, within)[points]).clip(min=1e-250)

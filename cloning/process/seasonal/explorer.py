@@ -10,19 +10,17 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from cloning.chain import Bounds, Setup, Timing
+from cloning.chain import Bounds, Setup
 from cloning.errors import ModelFault
 from cloning.learnt.explorer import Phase
 from cloning.population.course import Course
 from cloning.population.mover import Mover
-from cloning.process.chart.charting import ChartedHorizon
-from cloning.process.chart.course import charted_course
+from cloning.process.chart.course import STEPS_PER_MISFIT, charted_course
 from cloning.process.chart.guide import ProcessGuide
 from cloning.process.explorer import ProcessExplorer
 from cloning.process.guide.ansatz import Ansatz
 from cloning.process.mover import from_pool
 from cloning.process.process import Process, Rule, Timetable
-from cloning.process.scales import mean_scales
 from cloning.process.search import Details, Growing
 from cloning.process.seasonal.charting import SeasonalCharting
 from cloning.process.seasonal.laps import UNFELT, Lap, StageRates
@@ -36,13 +34,14 @@ from cloning.work import Work
 
 _FEWEST_EVENTS = 8  # in a step; or, if that is more, one for each node
 _TALLIED_EVENTS = 1e6
-_MOVES = 8  # as in `steps_of`
 _LOOKED_AT = 64  # walkers of a pool
 _FEWEST_WALKERS, _LONGEST_FIRST_LAG = 48, 4
 
 
 class SeasonalExplorer(ProcessExplorer):
     """If it `waits`, as in a horizon, a trajectory stays in a dead end. None starts in one, either way."""
+
+    _charting, _precision = SeasonalCharting, 1e-10
 
     def __init__(
         self,
@@ -113,15 +112,6 @@ class SeasonalExplorer(ProcessExplorer):
         winner = replace(winner, details=winner.details | {"variances": np.array(variances)})
         return replace(super().conclude(setup, phases, winner), bounds=bounds, profile=profile)
 
-    def charted_horizon(self, length: float) -> tuple[Setup, float] | None:
-        charted = SeasonalCharting(self, self._grid).horizon(self._in_own_time(length))
-        return charted and (self._horizon_setup(charted, length), charted.variance)
-
-    def _horizon_setup(self, charted: ChartedHorizon, length: float) -> Setup:
-        timing = Timing(length / charted.steps, np.append(charted.drive, mean_scales(self.process)) * self.unit)
-        reach = charted.moving * (self._at_events + self._per_time * timing.step * self.unit)
-        return Setup(charted.course, reach, guided=True, timing=timing, precision=1e-10)
-
     @cached_property
     def _laps(self) -> int:
         """In a step. It is the same for all phases, and for all classes."""
@@ -138,9 +128,9 @@ class SeasonalExplorer(ProcessExplorer):
             own = Details.of(phase)
             lap = Lap.from_arrays(phase.details, "lap", guide) if len(own.chart) else self._steady_lap(guide, own)
             pieces = lap.staged(self._rates, guide)
-            # A piece makes `_MOVES` times its misfit in a unit of time. Moves that seldom hold an event gain nothing.
-            moves = np.maximum(_MOVES * pieces.misfits, 1 / longest).clip(max=2 * max(own.pace, self._pace))
-            pieces = pieces._replace(misfits=moves / _MOVES)
+            # Moves that seldom hold an event gain nothing.
+            moves = np.maximum(STEPS_PER_MISFIT * pieces.misfits, 1 / longest).clip(max=2 * max(own.pace, self._pace))
+            pieces = pieces._replace(misfits=moves / STEPS_PER_MISFIT)
             self._movers[key] = LapMover.along(charted_course(pieces, self.starts, None, False), lap)
         return self._movers[key]
 
