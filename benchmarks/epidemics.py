@@ -22,7 +22,8 @@ JOBS = {  # the published file; the rates of infection and import, the tilts and
     "airports": ("USAir97.net", 0.08, 0.01, [-0.02], 0.01),
     "email": ("email-Eu-core.txt.gz", 0.03, 0.01, [-0.01], 0.02),
     "roads": ("road-minnesota.mtx", 0.8, 0.02, [-0.01], 0.05),
-    "airports, twenty tilts": ("USAir97.net", 0.08, 0.01, np.linspace(-0.05, 0.045, 20).tolist(), 0.01),
+    "airports, twenty tilts": ("USAir97.net", 0.08, 0.01, np.linspace(-0.04, -0.002, 20).tolist(), 0.01),
+    "airports, twenty through a transition": ("USAir97.net", 0.08, 0.01, np.linspace(-0.05, 0.045, 20).tolist(), 0.01),
 }
 
 

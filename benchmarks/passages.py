@@ -1,6 +1,6 @@
 """The time to a mean extinction time, with learning counted and compiling not.
 
-python -m benchmarks.passages peer --westpa PYTHON | guide | size, each with [--published FOLDER] for USAir97.net.
+python -m benchmarks.passages peer --westpa PYTHON | size, each with [--published FOLDER] for USAir97.net.
 """
 
 import argparse
@@ -72,17 +72,6 @@ def peer(arguments: argparse.Namespace) -> None:
     print_table(["Case", "rarewalk", "WESTPA", "Faster to an equal error by"], rows)
 
 
-def guide(arguments: argparse.Namespace) -> None:
-    """Without a guide the run has a fixed size, and its time is scaled as the square of its error."""
-    problem = cases(arguments.published)["airports"].problem
-    seconds, mean, width = timed(problem)
-    plain, plain_mean, plain_width = timed(problem, (1,), guide="none", walkers=1024, replicas=96)
-    ratio = plain * (plain_width / width) ** 2 / seconds
-    rows = [["auto", f"{mean:.3g} ± {width:.1%}", f"{seconds:.1f} s", ""]]
-    rows.append(["none", f"{plain_mean:.3g} ± {plain_width:.0%}", f"{plain:.0f} s", f"{ratio:.0f} times as long"])
-    print_table(["Guide", "Mean time", "Time", "Time to an equal error"], rows)
-
-
 def size(arguments: argparse.Namespace) -> None:
     rows, times = [], []
     for nodes in (160, 1600):
@@ -97,7 +86,7 @@ def size(arguments: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (peer, guide, size)}
+    parts = {part.__name__: part for part in (peer, size)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--westpa", metavar="PYTHON", help="an interpreter that has WESTPA and numba")

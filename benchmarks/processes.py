@@ -1,28 +1,23 @@
 """Cloning of processes, through the public interface, with learning counted and compiling not.
 
-python -m benchmarks.processes [events] [peer] [guide] [ranks] [size] [long] [--pygfmc PYTHON]
+python -m benchmarks.processes [events] [peer] [size] [states] [--pygfmc PYTHON]
 """
 
 import argparse
-import json
-import subprocess
 import sys
 import time
 import tracemalloc
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import islice
 from typing import Any
-from unittest.mock import patch
+
+import networkx as nx
 
 import rarewalk as rw
 from benchmarks import gillespie, pygfmc_peer
-from benchmarks.common import json_from, launch, print_table, seconds
-from cloning.process.guide import families, selection
+from benchmarks.common import json_from, print_table, seconds
 
 HEISENBERG = 234.310534  # from E/N = -0.67155267(5): Chen and Heyl, Nature Physics 20, 1476 (2024)
-TASEP = 52.345972632  # the Bethe ansatz: Derrida and Lebowitz, Phys. Rev. Lett. 80, 209 (1998)
 PEER_SETTINGS = [(0.16, 512, 0.2, 400)]  # the guide's β, walkers, the step, the duration
 SEEDS = range(1, 6)
 SCGF_ALONE = {"mean_tolerance": 1.0, "fluxes": False, "seed": 1, "threads": 1}
@@ -46,6 +41,14 @@ def sis(nodes: int) -> rw.Problem:
         "spontaneous": rw.Rule("S", "I", 0.1),
     }
     return rw.Problem(rw.Process(rw.generate("barabasi-albert", nodes=nodes), ["S", "I"], rules), {"k": rw.events()})
+
+
+def staged(network: rw.Network, states: int) -> rw.Problem:
+    """An epidemic whose ill recover through so many states, less two."""
+    names = [f"stage {number}" for number in range(states)]
+    rules = {name: rw.Rule(name, after, 1) for name, after in zip(names[1:], [*names[2:], names[0]], strict=True)}
+    rules |= {"infection": rw.Rule(names[1::-1], [names[1]] * 2, 0.5), "import": rw.Rule(*names[:2], 0.1)}
+    return rw.Problem(rw.Process(network, names, rules), {"k": rw.events(["infection"])})
 
 
 def timed(problem: rw.Problem, s: float, **settings: Any) -> tuple[rw.Estimate, float]:
@@ -94,37 +97,12 @@ def peer_rows(python: str) -> Iterator[list[str]]:
         estimate, taken = timed(heisenberg(), -2, tolerance=goal, seed=seed)
         numbers = estimate.scgf, half_width(estimate), taken, estimate.walker_steps
         yield row(f"rarewalk, seed {seed}", *numbers, f"{taken:.0f} s")
-    # No setting asks for a poorer guide, so the families after nodes and links are hidden from the learner.
-    with patch.object(selection, "candidates", lambda tilted: islice(families.candidates(tilted), 2)):
-        estimate, taken = timed(heisenberg(), -2, walkers=512, steps=512, lag=8)
-    yield row("rarewalk, neighbours only", estimate.scgf, half_width(estimate), taken, estimate.walker_steps, "")
     for settings in PEER_SETTINGS:
         run = json_from([python, pygfmc_peer.__file__, "10", *map(str, settings)])
         estimates = [(2 * half, 100 - 2 * energy) for _, energy, half in run["estimates"]]
         half, value = min(estimates, key=lambda each: (abs(each[1] - HEISENBERG) > each[0], each[0]))
         needed = f"{run['seconds'] * (half / goal) ** 2:.0f} s"
         yield row(f"pygfmc {settings}", value, half, run["seconds"], run["events"], needed)
-
-
-def guide_rows() -> Iterator[list[str]]:
-    """Plain cloning's noise falls as the root of its time, and its bias no faster than its time rises."""
-    guided, quick = timed(tasep(), -1, tolerance=1e-3)
-    error = max(half_width(guided), abs(guided.scgf - TASEP))
-    yield ["auto", f"{guided.scgf - TASEP:+.1e}", f"{half_width(guided):.1e}", f"{quick:.1f} s", ""]
-    plain, slow = timed(tasep(), -1, guide="none", walkers=1024, steps=3200, lag=25, replicas=8)
-    noise = 2 * plain.diagnostics["standard_error"]
-    least = slow * max((noise / error) ** 2, abs(plain.scgf - TASEP) / error)
-    yield ["none", f"{plain.scgf - TASEP:+.1e}", f"{noise:.1e}", f"{slow:.1f} s", f"{least / quick:,.0f}x"]
-
-
-def rank_rows() -> Iterator[list[str]]:
-    def job(ranks: int) -> float:
-        return json_from(launch(ranks, "benchmarks.processes", "--worker", 3e-4, "tasep"))[0]
-
-    one, two = job(1), job(2)
-    with ThreadPoolExecutor(2) as pool:
-        apart = max(pool.map(job, (1, 1)))
-    yield [f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}x", f"{2 * one / apart:.2f}x"]
 
 
 def size_rows() -> Iterator[list[str]]:
@@ -143,37 +121,27 @@ def size_rows() -> Iterator[list[str]]:
         ]
 
 
-def long_rows() -> Iterator[list[str]]:
-    command = launch(2, "benchmarks.processes", "--worker", 1e-5 * HEISENBERG, "heisenberg")
-    taken, verdict, scgf, half = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
-    yield [verdict, f"{scgf:.4f} ± {half:.4f}", f"{HEISENBERG:.4f}", f"{taken:.0f} s"]
-
-
-def work(tolerance: float, model: str) -> None:
-    from mpi4py import MPI
-
-    problem, s = (tasep(), -1) if model == "tasep" else (heisenberg(), -2)
-    estimate, taken = timed(problem, s, tolerance=tolerance, budget=10**11, comm=MPI.COMM_WORLD)
-    if MPI.COMM_WORLD.rank == 0:
-        print(json.dumps([taken, estimate.verdict, estimate.scgf, half_width(estimate)]))
+def state_rows() -> Iterator[list[str]]:
+    """Ten times the states, and a hub of ten times the degree."""
+    hubs = rw.generate("barabasi-albert", nodes=300)
+    stars = [(f"a star of degree {degree:,}", rw.from_networkx(nx.star_graph(degree)), 2) for degree in (300, 3000)]
+    for name, network, states in (*(("300 nodes with hubs", hubs, states) for states in (3, 30)), *stars):
+        estimate, taken = timed(staged(network, states), -0.02, tolerance=3e-5 * network.nodes)
+        yield [name, str(states), estimate.verdict, f"{estimate.walker_steps:.1e}", f"{taken:.1f} s"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["events", "guide", "ranks", "size"])
+    parser.add_argument("parts", nargs="*", default=["events", "size", "states"])
     parser.add_argument("--pygfmc", default=sys.executable, help="the Python of an environment that has pygfmc")
-    parser.add_argument("--worker", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
-    timed(sis(5), 0.1, tolerance=1.0)  # loads the kernels
-    if options.worker:
-        return work(float(options.worker[0]), options.worker[1])
+    for nodes in (5, 130):
+        timed(sis(nodes), 0.1, tolerance=1.0)  # loads the kernels
     tables = {
         "events": (["Model", "An unguided event", "Bare loop", "Ratio"], event_rows),
         "peer": (["Program", "An event", "SCGF", "Time", "Time to 1e-4"], partial(peer_rows, options.pygfmc)),
-        "guide": (["Guide", "Off by", "Half-width", "Time", "Time to an equal error"], guide_rows),
-        "ranks": (["One rank", "Two ranks", "Ratio", "Two separate jobs"], rank_rows),
         "size": (["Nodes", "Verdict", "Half-width per node", "Time", "Peak of arrays"], size_rows),
-        "long": (["Verdict", "SCGF", "Published", "Time on two ranks"], long_rows),
+        "states": (["Network", "States", "Verdict", "Events", "Time"], state_rows),
     }
     for part in options.parts:
         print_table(tables[part][0], tables[part][1]())

@@ -1,6 +1,6 @@
-"""How time and memory grow with ranks, walkers, steps and links, and the memory of the largest stored example.
+"""How time and memory grow with walkers, steps and links, and the memory of the largest stored example.
 
-python -m benchmarks.scaling [ranks] [size] [largest]. Each measurement is a job of its own.
+python -m benchmarks.scaling [size] [largest]. Each measurement is a job of its own.
 """
 
 import argparse
@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -22,39 +23,25 @@ from benchmarks.common import degree_problem, json_from, launch, print_table, se
 LARGE_RUN = Path(__file__).parents[1] / "runs" / "large" / "erdos-renyi.toml"
 
 
-def job(nodes: int, walkers: int, steps: int, s: float, apart: bool = False) -> None:
-    """Prints the seconds of one population at the defaults, set-up included, and the MiB that it and its network added.
-
-    With `apart`, each rank runs a population of its own and sends nothing.
-    """
-    from mpi4py import MPI
-
-    settings = {"comm": None if apart else MPI.COMM_WORLD, "replicas": 1, "seed": 1, "threads": 1}
+def job(nodes: int, walkers: int, steps: int, s: float) -> None:
+    """Prints the seconds of one population, set-up included, and the MiB that it and its network added."""
+    settings: dict[str, Any] = {"replicas": 1, "seed": 1, "threads": 1}
     rw.clone(degree_problem(100, 6), {"k": s}, walkers=100, steps=512, **settings)
     before = psutil.Process().memory_info().rss
     taken = seconds(partial(rw.clone, degree_problem(nodes, 6), {"k": s}, walkers=walkers, steps=steps, **settings), 2)
-    taken = MPI.COMM_WORLD.allreduce(taken, MPI.MAX)
-    if MPI.COMM_WORLD.rank == 0:
-        print(json.dumps([taken, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 - before) / 2**20]))
+    print(json.dumps([taken, (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 - before) / 2**20]))
 
 
-def measure(ranks: int, *size: float) -> list[float]:
-    return json_from(launch(ranks, "benchmarks.scaling", "--job", json.dumps(size)))
-
-
-def two_ranks() -> Iterator[list[str]]:
-    for nodes, s in ((1000, -0.05), (100_000, -0.05), (100_000, -0.3)):
-        one, two = (measure(ranks, nodes, 2**18, 1024, s)[0] for ranks in (1, 2))
-        apart = measure(2, nodes, 2**17, 1024, s, True)[0]
-        yield [f"{nodes:.0e}", str(s), f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}×", f"{one / apart:.2f}×"]
+def measure(*size: float) -> list[float]:
+    return json_from(launch(1, "benchmarks.scaling", "--job", json.dumps(size)))
 
 
 def ten_times() -> Iterator[list[str]]:
     size = {"links": 200_000, "walkers": 2**17, "steps": 512}
-    base = measure(1, *size.values(), -0.05)
+    base = measure(*size.values(), -0.05)
     yield ["none", f"{base[0]:.2f} s", f"{base[1]:.0f} MiB", "", ""]
     for name, value in size.items():
-        taken, memory = measure(1, *(size | {name: 10 * value}).values(), -0.05)
+        taken, memory = measure(*(size | {name: 10 * value}).values(), -0.05)
         yield [name, f"{taken:.2f} s", f"{memory:.0f} MiB", f"{taken / base[0]:.1f}×", f"{memory / base[1]:.1f}×"]
 
 
@@ -76,7 +63,6 @@ def largest(ranks: int) -> list[str]:
 
 def main() -> None:
     tables = {
-        "ranks": (["Nodes", "s", "One rank", "Two ranks", "Speed-up", "Two halves, no messages"], two_ranks()),
         "size": (["Ten times the", "Time", "Memory", "Time ratio", "Memory ratio"], ten_times()),
         "largest": (["Ranks", "Verdict", "SCGF", "Time", "Peak memory"], map(largest, (1, 2))),
     }

@@ -16,6 +16,7 @@ import rarewalk as rw
 from benchmarks import networks
 from benchmarks.common import degree_problem, print_table, seconds
 from benchmarks.passages import cases
+from benchmarks.processes import sis
 
 REPEATS = 3
 
@@ -27,13 +28,13 @@ def jobs(published: Path | None) -> Iterator[tuple[str, Callable[..., Any]]]:
     process = rw.Process(network, ["S", "I"], rules | {"import": rw.Rule("S", "I", 0.01)})
     epidemic = rw.Problem(process, {"cases": rw.events(["infection"])})
     yield "SIS on 332 airports, to ± 0.01", partial(clone, epidemic, {"cases": -0.02}, tolerance=0.01)
+    yield "The same to ± 0.0002", partial(clone, epidemic, {"cases": -0.02}, tolerance=2e-4)
+    yield "SIS on 10,000 nodes with hubs, to ± 0.1", partial(clone, sis(10_000), {"k": -0.02}, tolerance=0.1)
     email = rw.Problem(rw.Walk(networks.email(published).network), {"k": rw.log_degree()})
     yield "A walk on 1e3 nodes, its mean to 1e-5", partial(clone, email, {"k": 0.3}, mean_tolerance=1e-5)
     size = {"walkers": 32_768, "steps": 1024}
     yield "A walk on 1e5 nodes, of a given size", partial(clone, degree_problem(10**5, 6), {"k": -0.05}, **size)
     yield "A walk on 1e6 nodes, which is mostly sweeps", partial(clone, degree_problem(10**6, 6), {"k": -0.05})
-    karate = rw.Problem(rw.Walk(rw.generate("karate")), {"k": rw.log_degree()})
-    yield "A walk on 34 nodes, which is mostly Python", partial(clone, karate, {"k": 1})
     cube = rw.Problem(rw.Walk(rw.generate("hypercube", dimension=70)), {"n": rw.ones()})
     yield "A never-stored walk", partial(clone, cube, {"n": 0.1})
     yield "An extinction, 160 nodes well mixed", partial(clone, extinctions["well mixed"].problem)
