@@ -83,6 +83,8 @@ class ClassSearch:
             self._meet_best_of_survey(starts)
         if len(self._found) == 1 and is_plain:
             return {"members": starts[:, :0], "most": np.empty(0), "is_settled": np.empty(0, bool)}
+        if not any(each.is_tried for each in self._found.values()):  # a class is tried only once it has a rival
+            self._try(next(iter(self._found.values())), 0)
         running = self._running()
         for doublings in range(1, _MOST_DOUBLINGS + 1):
             if len(running) <= _FINALISTS // 2 or 4**doublings > self._affordable:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import rarewalk as rw
-from benchmarks.random_barriers import random_graph, random_reactions, rule_of
+from benchmarks.random_barriers import random_barrier, random_graph, random_reactions, rule_of
 from cloning.process.classes.sealing import Sealer
 from cloning.process.tilting import tilted
 from rarewalk.answers.chains.process import engine_process
@@ -98,3 +98,9 @@ def test_a_configuration_that_is_left_for_good_is_found_though_the_rules_do_not_
     process = rw.Process(rw.generate("complete", nodes=17), list("abc"), rules, start={"b": 1, "c": 16}, survival=True)
     estimate = rw.clone(rw.Problem(process, {"k": rw.occupation("a")}), {"k": -0.35}, seed=seed)
     assert estimate.verdict == "reliable" and estimate.scgf == pytest.approx(15 * 0.35 - 2 * 0.02, abs=1e-4)
+
+
+def test_a_lone_class_whose_exits_lead_only_to_dead_ends_is_answered():
+    known = random_barrier(50745)
+    estimate = rw.clone(known.problem, known.tilt, seed=1, fluxes=False)
+    assert estimate.verdict == "reliable" and estimate.scgf == pytest.approx(known.scgf, abs=1e-4)
