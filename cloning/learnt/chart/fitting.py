@@ -19,6 +19,7 @@ from typing import Generic, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import SuperLU, splu
+from scipy.special import exprel
 
 from cloning.learnt.chart.grid import Grid
 from cloning.learnt.chart.guide import Kind, Seen, paces_of
@@ -29,6 +30,7 @@ _LONGEST_STRIDE, _GREATEST_COEFFICIENT = 1.5, 25.0
 _UNCORRELATED = 2.0  # the say of the features' covariance with E, against that of the squares
 _WORSE, _MOST_RETREATS = 1.2, 4  # a step that raises the misfit so many times is shortened
 _LEAST, _STIFF = 1e-150, 100.0
+_STEEPEST_GAIN = 20.0  # of a logarithm in a substep, beyond which rounding would decide
 _FEWEST_SUBSTEPS, _MOST_SUBSTEPS, _MOST_FOLLOWED = 4, 48, 128
 
 
@@ -178,15 +180,16 @@ def _relaxed(generator: csr_array, span: float, weights: Floats) -> tuple[Floats
 def _followed(generator: csr_array, span: float, weights: Floats) -> tuple[Floats, Floats]:
     """Ones taken backwards by `span`, up to a factor; and the `weights` as they are.
 
-    Gains are explicit and losses implicit (Patankar, Numerical Heat Transfer, 1980, section 7.2). Every entry then
-    stays positive, and a point whose growth is too fast to follow holds up no other.
+    Jumps are implicit, and each point's own growth is taken exactly (Il'in, Math. Notes 6, 596, 1969). Every entry then
+    stays positive, and a small phase that grows much faster than the rest is not undervalued.
     """
     growth = generator.sum(axis=1)
     typical = np.average(growth, weights=weights)
     substeps = int(
         np.clip(math.ceil(8 * span * np.quantile(np.abs(growth - typical), 0.9)), _FEWEST_SUBSTEPS, _MOST_FOLLOWED)
     )
-    kept = substeps / span + np.maximum(growth - typical, 0.0)
+    gains = (growth - typical) * span / substeps
+    kept = substeps / span * (gains.clip(min=0) + 1 / exprel(np.abs(gains).clip(max=_STEEPEST_GAIN)))
     resolvent, ahead = _factorised(diags_array(kept + typical) - generator), np.ones(len(growth))
     for _ in range(substeps):
         ahead = resolvent.solve(kept * ahead)

@@ -130,3 +130,10 @@ def test_a_guide_keeps_open_the_way_through_counts_that_mostly_hold_worse_config
     known = random_barrier(30261)
     estimate = rw.clone(known.problem, known.tilt, seed=seed, fluxes=False)
     assert estimate.verdict == "reliable" and holds(estimate.interval, known.scgf)
+
+
+def test_a_horizon_finds_a_cascade_whose_growth_only_just_pays_for_its_start():
+    """With every node in a, weight grows by e^90 over the horizon, and the chance of getting there is about e^-90."""
+    known = random_barrier(50957)
+    horizon = rw.clone_horizon(known.problem, known.tilt, duration=known.duration, seed=1, walkers=512, replicas=16)
+    assert holds(horizon.interval, known.scgf) and np.ptp(horizon.interval) * known.duration < 0.4
